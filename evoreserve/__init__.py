@@ -1,0 +1,1 @@
+"""Streaming claims reserving. This package is the only public import."""

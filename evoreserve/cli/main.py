@@ -1,0 +1,44 @@
+"""The `evoreserve` command. A subcommand's module is imported only when it runs, so `--help` is quick."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from filters.errors import InputError
+
+# Each lives in the module of its name, as `command`.
+COMMANDS = {
+    "estimate": "Reserves for each portfolio in a file. Stores nothing.",
+}
+
+
+class BadInput(click.ClickException):
+    exit_code = 2
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"evoreserve.cli.{cmd_name.replace('-', '_')}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise BadInput(str(error)) from None
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="evoreserve")
+def main() -> None:
+    """Claims reserves that update as each diagonal or row lands."""

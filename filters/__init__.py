@@ -1,0 +1,1 @@
+"""The mathematics: model, filters, forecast and risk measures. Private: import `evoreserve`."""

@@ -1,0 +1,10 @@
+"""The largest inputs that are taken. Each is far above real use, and checked before memory is allocated."""
+
+LINES = 500
+ORIGINS = 6_000
+DEVELOPMENTS = 1_200
+PARTICLES = 1_000_000
+SCENARIOS = 1_000_000
+NAME_LENGTH = 200
+AMOUNT = 1e30
+STATE_BYTES = 8 * 2**30

@@ -1,0 +1,1 @@
+"""Arrow checkpoints and the log of events and results. Private: import `evoreserve`."""

@@ -1,0 +1,1 @@
+"""Events, readers, sources and sinks, and the daemon. Private: import `evoreserve`."""
