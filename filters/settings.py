@@ -1,0 +1,62 @@
+"""All that decides a result besides the events. The number of threads does not, so it is not here."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from filters import limits, priors
+from filters.errors import InputError
+from filters.judgement import Judgement
+from filters.priors import Prior
+
+FilterName = Literal["marginal", "liu-west", "dual-kalman"]
+Preset = Literal["default", "hoerl", "hoerl-peak"]
+Family = Literal["tweedie", "poisson", "gamma", "lognormal"]
+Term = Literal["rise", "decay", "first", "second"]
+
+_BOUNDS = {
+    "particles": (2, limits.PARTICLES),
+    "scenarios": (2, limits.SCENARIOS),
+    "seed": (0, 2**63 - 1),
+    "horizon": (1, limits.DEVELOPMENTS),
+    "power": (1.01, 1.99),
+    "shrinkage": (0.0, 1.0),
+    "persistence": (0.0, 1.0),
+}
+
+
+class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """None leaves a choice to the filter, the preset or the data."""
+
+    filter: FilterName = "marginal"
+    preset: Preset = "default"
+    particles: int | None = None
+    scenarios: int = 10_000
+    seed: int = 0
+    horizon: int | None = None
+    quantiles: tuple[float, ...] = (0.5, 0.75, 0.95, 0.995)
+    family: Family | None = None
+    power: float | None = None
+    shrinkage: float | None = None
+    persistence: float | None = None
+    terms: tuple[Term, ...] | None = None
+    priors: dict[str, Prior] = {}
+    pattern: tuple[float, ...] = ()
+    judgement: Judgement = Judgement()
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _BOUNDS.items():
+            value = getattr(self, name)
+            if value is not None and not low <= value <= high:
+                raise InputError(f"{name} is {value}. Give {low:,} to {high:,}.")
+        if not 0 < len(self.quantiles) <= limits.QUANTILES or not all(0 < q < 1 for q in self.quantiles):
+            raise InputError(
+                f"quantiles are {list(self.quantiles)}. "
+                f"Give 1 to {limits.QUANTILES} levels between 0 and 1, like 0.75,0.995."
+            )
+        if self.power is not None and self.family not in (None, "tweedie"):
+            raise InputError(f"the {self.family} family has no power to set. Drop `power` or `family`.")
+        if not all(abs(offset) <= 10 for offset in self.pattern):
+            raise InputError("pattern holds the logs of ratios. Keep each between -10 and 10.")
+        for name, prior in self.priors.items():
+            priors.check(name, prior)
