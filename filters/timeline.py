@@ -1,6 +1,7 @@
 """Periods as users spell them, and as the whole numbers that the model counts in."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -28,6 +29,7 @@ class Period(NamedTuple):
         return (self.number + 1) * self.months
 
 
+@lru_cache(maxsize=16_384, typed=True)
 def parse_period(label: str | int) -> Period:
     """Read `7`, `2023`, `2023H1`, `2023Q4` or `2023-11`."""
     match = _LABEL.fullmatch(str(label))
@@ -45,11 +47,20 @@ class Timeline(Struct, frozen=True):
 
     `first_age` is the age of an origin at the end of development 1. It is shorter than
     `development_months` when the book is valued part-way through a period (ages 6, 18, 30, …).
+
+    Years, halves and quarters are those of the fiscal year that closes with the month `year_end`,
+    and that year is named for the calendar year in which it closes. Months keep their calendar names.
     """
 
     origin_months: int = 12
     development_months: int = 12
     first_age: int = 12
+    year_end: int = 12
+
+    @property
+    def lead(self) -> int:
+        """The months by which the fiscal year starts before the calendar year of its name."""
+        return 12 - self.year_end
 
     @property
     def periods_per_origin(self) -> int:
@@ -71,17 +82,21 @@ class Timeline(Struct, frozen=True):
         """Months from the start of year 0 to the valuation date of a calendar period."""
         return calendar * self.development_months + self.first_age
 
+    def end_of(self, period: Period) -> int:
+        """The end of a period that a user named, on the scale of `calendar_end`."""
+        return period.end + (self.lead if period.months == 1 else 0)
+
     def origin_label(self, origin: int) -> str:
         return str(Period(self.origin_months, origin))
 
     def calendar_label(self, calendar: int) -> str:
         """Spelt like an origin, or as the month of the valuation where that falls inside a period."""
-        if self.first_age == self.development_months:
+        if self.first_age == self.development_months > 1:
             return str(Period(self.development_months, calendar))
-        return str(Period(1, self.calendar_end(calendar) - 1))
+        return str(Period(1, self.calendar_end(calendar) - 1 - self.lead))
 
     def __str__(self) -> str:
         text = f"origins by {GRAINS[self.origin_months]}, development by {GRAINS[self.development_months]}"
-        if self.first_age == self.development_months:
-            return text
-        return f"{text} from age {self.first_age} months"
+        if self.first_age != self.development_months:
+            text += f" from age {self.first_age} months"
+        return f"{text}, years ending with month {self.year_end}" if self.lead else text

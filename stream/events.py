@@ -44,8 +44,8 @@ class Cell(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_d
 class Event(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     """A diagonal, a row, a single cell or a whole triangle.
 
-    `development_months` is needed only where development periods are shorter than origins, and
-    `first_age` only where development 1 ends early; see `Timeline`.
+    `development_months` is needed only where development periods are shorter than origins,
+    `first_age` where development 1 ends early, and `year_end` for fiscal years; see `Timeline`.
     """
 
     id: Name
@@ -53,6 +53,7 @@ class Event(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_
     cells: tuple[Cell, ...]
     development_months: Literal[1, 3, 6, 12] | None = None
     first_age: Annotated[int, Meta(ge=1, le=12)] | None = None
+    year_end: Annotated[int, Meta(ge=1, le=12)] | None = None
 
     def __post_init__(self) -> None:
         if all(cell.amount is None for cell in self.cells):
@@ -72,7 +73,8 @@ class Event(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_
             raise InputError(f"the origins mix {found}. Spell all origins of a portfolio alike.")
         (origin_months,) = grains
         development_months = self.development_months or origin_months
-        return Timeline(origin_months, development_months, self.first_age or development_months)
+        year_end = self.year_end if self.year_end and origin_months > 1 else 12
+        return Timeline(origin_months, development_months, self.first_age or development_months, year_end)
 
 
 def parse_event(text: bytes | str, place: str = "event") -> Event:

@@ -25,7 +25,8 @@ def known_at(event: Event, as_of: str | int | None) -> Event | None:
     """The event without the cells valued after the period `as_of`; None if that leaves no amount."""
     if as_of is None:
         return event
-    end, timeline = parse_period(as_of).end, event.timeline
+    timeline = event.timeline
+    end = timeline.end_of(parse_period(as_of))
     cells = tuple(cell for cell in event.cells if timeline.calendar_end(calendar_of(cell, timeline)) <= end)
     return replace(event, cells=cells) if any(cell.amount is not None for cell in cells) else None
 
