@@ -1,1 +1,43 @@
-"""Streaming claims reserving. This package is the only public import."""
+"""Streaming claims reserving. This package is the only public import.
+
+Names are imported on first use, so that the command line starts without Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from evoreserve.estimating import estimate as estimate
+    from filters.errors import InputError as InputError
+    from filters.priors import Prior as Prior
+    from filters.results import Result as Result
+    from filters.results import Summary as Summary
+    from filters.settings import Settings as Settings
+    from filters.state import State as State
+    from stream.events import Cell as Cell
+    from stream.events import Event as Event
+    from stream.update import update as update
+
+_HOMES = {
+    "Cell": "stream.events",
+    "Event": "stream.events",
+    "InputError": "filters.errors",
+    "Prior": "filters.priors",
+    "Result": "filters.results",
+    "Settings": "filters.settings",
+    "State": "filters.state",
+    "Summary": "filters.results",
+    "estimate": "evoreserve.estimating",
+    "update": "stream.update",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'evoreserve' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -15,8 +15,8 @@ class Scoped(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit
     portfolio: str | None = None
     line: str | None = None
 
-    def covers(self, portfolio: str, line: str) -> bool:
-        return self.portfolio in (None, portfolio) and self.line in (None, line)
+    def covers(self, portfolio: str, line: str | None) -> bool:
+        return self.portfolio in (None, portfolio) and (line is None or self.line in (None, line))
 
 
 class Exclusion(Scoped, frozen=True, kw_only=True):
@@ -56,7 +56,11 @@ class Judgement(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, o
     loss_ratio: tuple[LossRatio, ...] = ()
     inflation: tuple[Inflation, ...] = ()
 
-    def about(self, portfolio: str, line: str) -> "Judgement":
+    @property
+    def by_origin(self) -> tuple[Exclusion | LossRatio, ...]:
+        return (*self.exclude, *self.loss_ratio)
+
+    def about(self, portfolio: str, line: str | None = None) -> "Judgement":
         return Judgement(
             exclude=tuple(each for each in self.exclude if each.covers(portfolio, line)),
             loss_ratio=tuple(each for each in self.loss_ratio if each.covers(portfolio, line)),

@@ -40,6 +40,7 @@ PARAMETERS = {
     "second_step": Quantity("log", Prior(0.03, 0.0), Prior(0.05, 0.8)),
     "calendar_step": Quantity("log", Prior(0.05, 0.7), Prior(0.03, 1.0)),
     "loading": Quantity("share", Prior(0.5, 1.2), Prior(0.5, 1.2)),
+    "calendar_persistence": Quantity("share", Prior(1.0), Prior(1.0)),
     "origin_noise": Quantity("log", Prior(0.05, 0.7), OFF),
     "calendar_noise": Quantity("log", OFF, OFF),
     "pattern_noise": Quantity("log", Prior(0.15, 0.5), OFF),
@@ -60,6 +61,7 @@ FACTORS = {
     "first": Quantity("plain", Prior(0.0, 0.5), Prior(0.0, 0.5)),
     "second": Quantity("plain", Prior(0.0, 0.2), Prior(0.0, 0.3)),
     "speed": Quantity("plain", Prior(0.0, 0.02), OFF),
+    "growth": Quantity("plain", Prior(0.0, 0.01), OFF),
 }
 
 QUANTITIES = PARAMETERS | FACTORS
@@ -79,7 +81,8 @@ def constrain(scale: Scale, value: Floats) -> Floats:
     if scale in ("plain", "log"):
         return value if scale == "plain" else np.exp(value)
     low, high = _RANGES[scale]
-    return low + (high - low) / (1 + np.exp(-value))
+    share: Floats = 1 / (1 + np.exp(-value))
+    return low + (high - low) * share
 
 
 def from_standard(name: str, prior: Prior, standard: Floats) -> Floats:

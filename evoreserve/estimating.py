@@ -1,0 +1,52 @@
+"""Reserves from a table, with nothing stored."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from evoreserve.config import Config, load_config
+from filters.errors import InputError
+from filters.results import Result
+from filters.settings import Settings
+from filters.state import State
+from stream.events import Event
+from stream.feeds import known_at, largest_development
+from stream.reading import Reading, ReadOptions, read_table
+from stream.update import update
+
+
+class Prepared(NamedTuple):
+    reading: Reading
+    events: list[Event]  # One for each portfolio, without the hidden cells.
+    settings: Settings  # With the table's horizon, if none was chosen.
+
+
+def prepare(source: object, as_of: str | int | None, config: Config) -> Prepared:
+    reading = read_table(source, config.reading)
+    events = [known for event in reading.events if (known := known_at(event, as_of))]
+    if not events:
+        raise InputError(f"no cell is known as of {as_of}. Give a later period, spelt like an origin.")
+    horizon = config.settings.horizon or largest_development(reading.events)
+    return Prepared(reading, events, replace(config.settings, horizon=horizon))
+
+
+def configure(config: str | Path | None, options: dict[str, Any]) -> Config:
+    """A Python caller's keywords, each a setting or a reading option, over the config file."""
+    reading = {name: value for name, value in options.items() if name in ReadOptions.__struct_fields__}
+    return load_config(config, {name: options[name] for name in options.keys() - reading.keys()}, reading)
+
+
+def estimate(
+    source: object, *, as_of: str | int | None = None, config: str | Path | None = None, **options: Any
+) -> dict[str, Result]:
+    """The result of each portfolio in a file, a data frame or a triangle, by the portfolio's name.
+
+    `options` are keys of the config file, such as `particles=4096` or `amounts="cumulative"`.
+    """
+    chosen = configure(config, options)
+    _, events, settings = prepare(source, as_of, chosen)
+    return {
+        event.portfolio: update(State(event.portfolio, settings), event, chosen.threads)[1]
+        for event in events
+    }

@@ -1,0 +1,184 @@
+"""Joint scenarios of future payments: draw Θ, the factors, the future's shocks, and then each payment."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from filters import exposure, recoveries, resampling, retirement
+from filters.arrays import Floats, Integers
+from filters.cloud import Cloud
+from filters.dynamics import Growth
+from filters.factors import Kind, indexes_of, kinds_of
+from filters.kernels import simulating
+from filters.kernels.layout import Births, Design
+from filters.ledger import Row, Rows
+from filters.model import Model
+from filters.randomness import Use, generator
+from filters.state import State
+from filters.threads import spread
+
+# Past this age in years and past all of a line's data, its central curve falls at least this much a year.
+TAIL_AGE, TAIL_DECAY = 4.0, 0.1
+# Before that age and past the data, it rises no faster than this power of the age.
+STEEPEST_RISE = 3.0
+
+
+class Cells(NamedTuple):
+    """Future cells of a line, by origin and then development, and the sums of them that are wanted.
+
+    Each row of `groups` sends every cell, times its `worth`, to a column of the scenarios; -1 to none.
+    """
+
+    origins: Integers
+    developments: Integers
+    groups: Integers  # (sums, cells)
+    worth: Floats  # (sums, cells)
+
+
+class Scenarios(NamedTuple):
+    """In the line's money. Scenario k of every line is the same future."""
+
+    payments: Floats  # (scenarios, groups)
+    cell_means: Floats  # (cells,)
+    expected: Floats  # (scenarios, groups): the mean of `payments` given the scenario's factors
+    families: Integers  # (scenarios,): scenarios of one family share the filter's sampling noise
+
+
+def outstanding(state: State, model: Model, line: str) -> tuple[Integers, Integers]:
+    """The origin and development of each cell that a line has yet to pay."""
+    fit, oldest = state.fit, retirement.oldest_open(model, state.fit.now)
+    reached = {
+        origin: row.reached(fit.steps)
+        for origin, row in state.ledger[line].items()
+        if line in fit.clouds and origin >= oldest and row.entries and not exposure.is_dormant(row, fit.steps)
+    }
+    return retirement.cells_after(model, reached)
+
+
+def simulate(
+    state: State, model: Model, wanted: dict[str, Cells], count: int, threads: int | None
+) -> Iterator[tuple[str, Scenarios]]:
+    """At least `count` scenarios for each wanted line that has a cloud and a cell, in order of position."""
+    fit, seed, pairs = state.fit, state.settings.seed, (count + 1) // 2
+    furthest = max(
+        (model.calendars(*cells[:2]).max(initial=fit.now) for cells in wanted.values()), default=fit.now
+    )
+    # Column 0 is the doubt about future inflation, and column k the shock k periods ahead.
+    shocks = generator(seed, Use.SHOCKS, fit.steps).standard_normal((furthest - fit.now + 1, pairs)).T.copy()
+    for position, line in enumerate(fit.clouds):
+        if line in wanted and len(wanted[line].origins):
+            random = generator(seed, Use.SCENARIOS, fit.steps, position)
+            yield line, _simulate_line(state, model, line, wanted[line], shocks, random, threads)
+
+
+def _simulate_line(
+    state: State,
+    model: Model,
+    line: str,
+    cells: Cells,
+    shocks: Floats,
+    random: np.random.Generator,
+    threads: int | None,
+) -> Scenarios:
+    cloud, rows, now = state.fit.clouds[line], state.ledger[line], state.fit.now
+    particles, pairs = len(cloud.weights), len(shocks)
+    terms = model.terms(cloud.frame, cells.origins, cells.developments)
+    growth = Growth(model, cloud.frame, cloud.parameters, cloud.factors, particles, random).extend(
+        terms.used()
+    )
+    births, design, born = growth.births(), terms.among(growth.factors), growth.factors[len(cloud.factors) :]
+    shared = np.where((kinds_of(born) == Kind.SHOCK) & (indexes_of(born) > now), indexes_of(born) - now, -1)
+    for inflation in state.settings.judgement.about(state.portfolio, line).inflation[-1:]:
+        years = (model.calendars(*cells[:2]) - now).clip(min=0) / model.timeline.periods_per_year
+        excess, doubt = (
+            math.log((1 + inflation.future) / (1 + inflation.past)),
+            inflation.sd / (1 + inflation.future),
+        )
+        births, design = _with_inflation(births, design, len(growth.factors), years, excess, doubt)
+        shared = np.append(shared, 0)
+
+    chosen, places = resampling.systematic(cloud.weights, pairs, random), random.permutation(pairs)
+    plan = simulating.Plan(chosen, places, shared, shocks, int(random.integers(2**63)))
+    ceiling = _ceiling(model, rows, cells)
+    chance, size = _recoveries(model, cloud, rows, cells, _central(cloud, births, design, ceiling))
+    future = simulating.Future(ceiling, chance, size, cells.groups, cells.worth * cloud.frame.unit)
+    chunks, shape = -(-pairs // simulating.CHUNK), (2 * pairs, cells.groups.max() + 1)
+    outcome = simulating.Outcome(np.zeros(shape), np.zeros(shape), np.zeros((chunks, len(cells.origins))))
+    law = model.law(cloud.parameters, particles)
+    spread(simulating.simulate, chunks, threads, cloud.gaussians, births, design, law, plan, future, outcome)
+    families = np.empty(pairs, dtype=np.int64)
+    families[places] = _families(cloud)[chosen]
+    cell_means = outcome.cell_sums.sum(axis=0) * (cloud.frame.unit / (2 * pairs))
+    return Scenarios(outcome.payments, cell_means, outcome.expected, families.repeat(2))
+
+
+def _with_inflation(
+    births: Births, design: Design, column: int, years: Floats, excess: float, doubt: float
+) -> tuple[Births, Design]:
+    """One more factor, the error in the yearly rate, which each cell takes times its years ahead."""
+    particles = births.variance.shape[1]
+    extended = Births(
+        np.vstack([births.parents, [-1, -1, -1]]),
+        np.vstack([births.coefficients, np.zeros((1, 3, particles))]),
+        np.append(births.shift, 0.0),
+        np.vstack([births.variance, np.full(particles, doubt**2)]),
+    )
+    return extended, Design(
+        np.column_stack([design.columns, np.full(len(years), column)]),
+        np.column_stack([design.weights, years]),
+        design.offset + excess * years,
+    )
+
+
+def _ceiling(model: Model, rows: Rows, cells: Cells) -> Floats:
+    """Past the data, a curve that is still rising must not be carried on to the horizon."""
+    furthest = max(row.entries[-1].development for row in rows.values() if row.entries)
+    ages, before = model.ages[cells.developments - 1], model.ages[(cells.developments - 2).clip(min=0)]
+    rise = np.where(ages > TAIL_AGE, -TAIL_DECAY * (ages - before), STEEPEST_RISE * np.log(ages / before))
+    follows = np.append(False, np.diff(cells.origins) == 0)
+    return np.where(follows & (cells.developments > furthest), rise, np.inf)
+
+
+def _central(cloud: Cloud, births: Births, design: Design, ceiling: Floats) -> Floats:
+    """Roughly each cell's payment, from the cloud's mean factors."""
+    factors = np.einsum("n,nd->d", cloud.weights, cloud.gaussians.mean).tolist()
+    for parents, coefficients, shift in zip(
+        births.parents.tolist(), births.coefficients.mean(axis=2).tolist(), births.shift, strict=True
+    ):
+        factors.append(
+            shift
+            + sum(
+                factors[parent] * each
+                for parent, each in zip(parents, coefficients, strict=True)
+                if parent >= 0
+            )
+        )
+    centres = (np.array(factors)[design.columns] * design.weights).sum(axis=1)
+    for cell in np.flatnonzero(np.isfinite(ceiling)):
+        centres[cell] = min(centres[cell], centres[cell - 1] + ceiling[cell])
+    central: Floats = np.exp(centres + design.offset)
+    return central
+
+
+def _recoveries(
+    model: Model, cloud: Cloud, rows: Rows, cells: Cells, central: Floats
+) -> tuple[Floats, Floats]:
+    """The chance and the mean size of a recovery in each cell."""
+    origins, firsts, where = np.unique(cells.origins, return_index=True, return_inverse=True)
+    paid = (
+        np.array([max(rows.get(origin, Row()).paid, 0.0) for origin in origins.tolist()]) / cloud.frame.unit
+    )
+    earlier = np.cumsum(central) - central
+    ages, period = model.ages[cells.developments - 1], 1 / model.timeline.periods_per_year
+    chance, share = recoveries.outlook(cloud.frame.recoveries, ages, period)
+    return chance * (not model.plain), share * (paid[where] + earlier - earlier[firsts][where])
+
+
+def _families(cloud: Cloud) -> Integers:
+    """Particles by their oldest ancestors that are still many enough to measure a spread between."""
+    for generation in reversed(range(cloud.lineage.shape[1])):
+        if 1 / np.sum(np.bincount(cloud.lineage[:, generation], cloud.weights) ** 2) >= 8:
+            return cloud.lineage[:, generation]
+    return np.arange(len(cloud.weights))

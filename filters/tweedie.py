@@ -1,0 +1,23 @@
+"""The Tweedie density and sampler on arrays. The mean is μ and the variance φ μᵖ."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from filters.arrays import Floats
+from filters.kernels import tweedie
+
+
+def _flat(*arguments: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
+    arrays = np.broadcast_arrays(*arguments)
+    return arrays[0].shape, [np.array(each, dtype=np.float64).ravel() for each in arrays]
+
+
+def log_density(amount: ArrayLike, mean: ArrayLike, dispersion: ArrayLike, power: ArrayLike) -> Floats:
+    """At an amount of zero it is the log of the chance of no payment."""
+    shape, (y, mu, phi, p) = _flat(amount, mean, dispersion, power)
+    return tweedie.log_densities(y, mu, phi, p, tweedie.EXACT).reshape(shape)
+
+
+def sample(mean: ArrayLike, dispersion: ArrayLike, power: ArrayLike, random: np.random.Generator) -> Floats:
+    shape, (mu, phi, p) = _flat(mean, dispersion, power)
+    return tweedie.samples(mu, phi, p, int(random.integers(2**63))).reshape(shape)

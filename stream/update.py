@@ -1,0 +1,61 @@
+"""`update(state, event) -> (state, result)`: the one function behind every way in."""
+
+from dataclasses import replace
+
+from filters import fitting
+from filters.cautions import cautions
+from filters.forecast import forecast
+from filters.judgement import Judgement
+from filters.results import Diagnostics, Result
+from filters.settings import Settings
+from filters.state import State
+from stream.admission import admit
+from stream.events import Cell, Event
+
+
+def update(state: State, event: Event, threads: int | None = None) -> tuple[State, Result]:
+    """Pure: the arguments are not changed, and the same ones give the same bytes on any number of threads.
+
+    A known cell is ignored, a new one absorbed, and a changed one restated. Raises `InputError`.
+    """
+    taken = fitting.take(*admit(state, event), threads)
+    state = replace(taken.state, sequence=state.sequence + 1)
+    outlook = forecast(state, threads)
+    return state, Result(
+        portfolio=state.portfolio,
+        sequence=state.sequence,
+        event=event.id,
+        valuation=state.timeline.calendar_label(state.fit.now),
+        filter=state.settings.filter,
+        horizon=state.horizon,
+        total=outlook.total,
+        lines=outlook.lines,
+        diversification_benefit=outlook.diversification_benefit,
+        cash_flows=outlook.cash_flows,
+        diagnostics=Diagnostics(ess=taken.ess),
+        warnings=cautions(taken, outlook),
+        judgement=_judgement(state),
+    )
+
+
+def has_news(state: State, event: Event) -> bool:
+    """Whether the event holds a cell or an exposure that is new or changed."""
+    return bool(fitting.news_in(*admit(state, event)))
+
+
+def warm_up(settings: Settings) -> None:
+    """Compile or load the kernels, so that the first real event does not wait for them."""
+    small = Settings(filter=settings.filter, particles=16, scenarios=16, horizon=3)
+    cells = [
+        Cell(line=line, origin=origin, development=j, incremental=(9.0 + origin) / j)
+        for line in "ab"
+        for origin in range(1, 4)
+        for j in range(1, 5 - origin)
+    ]
+    update(State("default", small), Event(id="warm-up", cells=tuple(cells)), threads=1)
+
+
+def _judgement(state: State) -> Judgement | None:
+    """The judgements that concern this portfolio, for the record."""
+    judgement = state.settings.judgement.about(state.portfolio)
+    return None if judgement == Judgement() else judgement
