@@ -8,6 +8,8 @@ Amounts = Literal["cumulative", "incremental"]
 Grain = Literal["year", "half", "quarter", "month"]
 Counting = Literal["lag0", "lag1", "months", "calendar"]
 
+MONTHS: dict[Grain | None, int] = {"year": 12, "half": 6, "quarter": 3, "month": 1}
+
 
 class ReadOptions(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     """The `[reading]` table of the config file. Whatever is left unset is read from the data."""

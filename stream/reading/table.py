@@ -1,15 +1,25 @@
-"""From a source to its events."""
+"""From a source to its events: tables, then records, then facts, then cells."""
 
-import csv
-import sys
+import re
 from collections import defaultdict
 from dataclasses import dataclass
-from pathlib import Path
+
+from msgspec.structs import asdict, replace
 
 from filters.errors import InputError
-from filters.timeline import parse_period
-from stream.events import Cell, Event
+from stream.events import Event
+from stream.reading.amounts import drop_future, settle_kinds
+from stream.reading.cells import make_event, without_totals
+from stream.reading.description import describe
+from stream.reading.facts import Fact, check_cells, triangle_facts
+from stream.reading.headers import check_roles, line_named, listed, role_of, words
+from stream.reading.layout import Layout, Table, holds_other_measure, layout_of
 from stream.reading.options import ReadOptions
+from stream.reading.payments import holds_payments, payment_facts
+from stream.reading.records import read_records
+from stream.reading.sources import open_tables
+
+_NO_NAME = re.compile(r"(sheet|tabelle|feuil|hoja|blad|foglio|planilha|table|export|input|loss|лист) ?\d*|")
 
 
 @dataclass(frozen=True)
@@ -22,31 +32,121 @@ class Reading:
 
 
 def read_table(source: object, options: ReadOptions = ReadOptions()) -> Reading:  # noqa: B008
-    """Read a path, or "-" for standard input."""
-    try:
-        text = sys.stdin.read() if source == "-" else Path(str(source)).read_text("utf-8-sig")
-        portfolios = defaultdict(list)
-        for row in csv.DictReader(text.splitlines()):
-            numbers = {
-                key: float(row[key]) for key in ("cumulative", "incremental", "exposure") if row.get(key)
-            }
-            cell = Cell(
-                line=row.get("line", "all"),
-                origin=row["origin"],
-                development=int(row["development"]),
-                **numbers,
-            )
-            portfolios[row.get("portfolio", "default")].append(cell)
-    except (OSError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{source}: cannot be read ({error}).") from None
-    if not portfolios:
-        raise InputError(f"{source}: the file is empty.")
+    """Read a path, "-" for standard input, an open file, a table or array, or a `chainladder.Triangle`."""
+    check_roles(options.columns)
+    warnings: list[str] = []
+    place, tables = open_tables(source, options, warnings)
+    facts = _facts(_paid_tables(tables, options, warnings), options, warnings)
+    check_cells(len(facts), place)
+    facts = without_totals(facts, warnings)
+    drop_future(facts, options, warnings)
+    inferred = settle_kinds(facts, warnings)
+    portfolios: dict[str, list[Fact]] = defaultdict(list)
+    for fact in facts:
+        portfolios[fact.portfolio].append(fact)
     events = tuple(
-        Event(
-            id="table",
-            portfolio=name,
-            cells=tuple(sorted(cells, key=lambda c: (c.line, parse_period(c.origin), c.development))),
-        )
-        for name, cells in sorted(portfolios.items())
+        make_event(own, options, warnings)
+        for _, own in sorted(portfolios.items())
+        if any(fact.amount is not None for fact in own)
     )
-    return Reading(events, f"Read {source}: a long table, {events[0].timeline}.")
+    if not events:
+        raise InputError(
+            f"{place}: there is no amount under its header. Give at least one row with an amount."
+        )
+    if empty := sorted(portfolios.keys() - {event.portfolio for event in events}):
+        warnings.append(f"{place}: there is no amount for portfolio {listed(empty)}.")
+    sources = list({id(fact.source): fact.source for fact in facts}.values())
+    return Reading(events, describe(place, sources, events, inferred), tuple(dict.fromkeys(warnings)))
+
+
+def _options_for(table: Table, options: ReadOptions) -> ReadOptions:
+    return replace(
+        options,
+        **{name: value for name, value in asdict(table.declared).items() if value and name != "amounts"},
+    )
+
+
+def _paid_tables(
+    tables: list[Table], options: ReadOptions, warnings: list[str]
+) -> list[tuple[Table, Layout]]:
+    """Leave out triangles of incurred claims, counts or factors that stand beside paid ones."""
+    laid_out = [(table, layout_of(table, _options_for(table, options))) for table in tables]
+
+    def is_other(table: Table, layout: Layout) -> bool:
+        if layout.shape == "exposure" or "amount" in options.columns:
+            return False
+        match = role_of(table.headers[layout.roles["amount"][0]])
+        return match == ("amount", 4) or (not (match and match[1] < 3) and holds_other_measure(table))
+
+    others = [table for table, layout in laid_out if is_other(table, layout)]
+    if len(others) == sum(layout.shape != "exposure" for _, layout in laid_out) > 0:
+        if len({words(f"{table.sheet} {table.titles[:1]}") for table in others}) > 1 and not options.sheets:
+            raise InputError(
+                f"{others[0].place}: no triangle is named as paid, and they may hold different measures. "
+                "Choose with --sheet, or keep only the paid triangles."
+            )
+        warnings.append(
+            f"{others[0].place}: its amounts seem not to be paid claims, and are read as if they were."
+        )
+        return laid_out
+    for table in others:
+        warnings.append(
+            f"{table.at(table.first_row - 1)}: this table is left out, as it is not of paid claims."
+        )
+    return [(table, layout) for table, layout in laid_out if not any(table is other for other in others)]
+
+
+def _line_of(table: Table, tables: list[Table]) -> str:
+    """A table with no column of lines is named by its sheet, or by its title where it shares the sheet."""
+    shared = sum(other.place == table.place for other in tables) > 1
+    name = line_named(table.titles[0]) if shared and table.titles else ""
+    name = name or line_named(table.sheet)
+    return "all" if not name or (_NO_NAME.fullmatch(words(name)) and len(tables) == 1) else name
+
+
+def _facts(laid_out: list[tuple[Table, Layout]], options: ReadOptions, warnings: list[str]) -> list[Fact]:
+    tables = [table for table, layout in laid_out if layout.shape != "exposure"]
+    if not tables:
+        raise InputError(
+            f"{laid_out[0][0].place}: it has exposures but no development or amount among "
+            f"{listed(laid_out[0][0].headers)}. Name them with --column development=HEADER and --column "
+            "amount=HEADER."
+        )
+    facts, payments, exposures = [], [], []
+    for table, layout in laid_out:
+        own = _options_for(table, options)
+        records = read_records(table, layout, own, warnings)
+        if not len(records):
+            continue
+        if layout.shape == "exposure":
+            exposures += triangle_facts(records, "", own, warnings)
+        elif holds_payments(records, own):
+            payments.append((records, _line_of(table, tables)))
+        else:
+            facts += triangle_facts(records, _line_of(table, tables), own, warnings)
+    if payments and facts:
+        raise InputError(
+            f"{payments[0][0].table.place} lists payments and {facts[0].source.table.place} is a triangle. "
+            "Choose one with --sheet."
+        )
+    facts = payment_facts(payments, options, warnings) if payments else facts
+    return facts + _placed(exposures, facts, warnings)
+
+
+def _placed(exposures: list[Fact], facts: list[Fact], warnings: list[str]) -> list[Fact]:
+    """Give the exposures of a table of their own to the line that it names or shares a sheet with."""
+    if not exposures:
+        return []
+    lines = {fact.line for fact in facts}
+    sheets: dict[str, set[str]] = defaultdict(set)
+    for fact in facts:
+        sheets[fact.source.table.place].add(fact.line)
+    for fact in exposures:
+        near = sheets.get(fact.source.table.place) or lines
+        if not fact.line and len(near) == 1:
+            (fact.line,) = near
+        if fact.line not in lines:
+            warnings.append(
+                f"{fact.source.table.place}: exposures that name no line of the triangles are left out."
+            )
+    return [fact for fact in exposures if fact.line in lines]
