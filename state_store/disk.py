@@ -1,0 +1,116 @@
+"""Storage in a folder. A blob is written under a scratch name, flushed, then linked to its own."""
+
+import errno
+import os
+import secrets
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+SCRATCH = ".writing-"
+ABANDONED_SECONDS = 60
+NO_HARD_LINKS = {errno.EPERM, errno.ENOTSUP, errno.ENOSYS}
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a folder's entries survive a power cut. Windows has no call for it."""
+    if sys.platform != "win32":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def write_flushed(path: Path, data: bytes | memoryview) -> None:
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o666)
+    try:
+        rest = memoryview(data)
+        while rest:
+            rest = rest[os.write(descriptor, rest) :]
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def publish(scratch: Path, path: Path) -> None:
+    """Give a file its name, atomically, unless that name is taken."""
+    if sys.platform == "win32":
+        scratch.rename(path)  # Never replaces there.
+        return
+    try:
+        os.link(scratch, path)
+    except OSError as error:
+        if error.errno not in NO_HARD_LINKS:
+            raise
+        import fcntl
+
+        descriptor = os.open(path.parent, os.O_RDONLY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            if path.exists():
+                raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path)) from None
+            scratch.rename(path)
+        finally:
+            os.close(descriptor)
+
+
+class DiskStorage:
+    def __init__(self, root: str | os.PathLike[str]) -> None:
+        self.location = os.fspath(root)
+        self._root = Path(root).absolute()
+        self._durable_folders: set[Path] = set()
+
+    def create(self, key: str, data: bytes | memoryview) -> None:
+        path = self._root / key
+        self._make_folder(path.parent)
+        scratch = path.with_name(SCRATCH + secrets.token_hex(8))
+        try:
+            write_flushed(scratch, data)
+            publish(scratch, path)
+        except FileNotFoundError:
+            self._durable_folders.clear()  # Someone removed a folder, as they may the checkpoints'.
+            raise
+        finally:
+            with suppress(OSError):
+                scratch.unlink()
+        sync_folder(path.parent)
+
+    def read(self, key: str) -> bytes:
+        return (self._root / key).read_bytes()
+
+    def names(self, folder: str) -> list[str]:
+        return sorted(name for name in self._entries(folder) if not name.startswith("."))
+
+    def delete(self, key: str) -> None:
+        (self._root / key).unlink(missing_ok=True)
+
+    def settle(self, folder: str) -> None:
+        path, entries = self._root / folder, self._entries(folder)
+        for scratch in (path / name for name in entries if name.startswith(SCRATCH)):
+            with suppress(OSError):
+                if time.time() - scratch.stat().st_mtime > ABANDONED_SECONDS:
+                    scratch.unlink()
+        if entries:
+            sync_folder(path)
+
+    def _entries(self, folder: str) -> list[str]:
+        try:
+            return os.listdir(self._root / folder)  # noqa: PTH208 (a Path for each commit is slow)
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def _make_folder(self, folder: Path) -> None:
+        """A folder that exists is flushed too: whoever made it may have died before doing so."""
+        if folder in self._durable_folders:
+            return
+        if self._root in folder.parents or not folder.parent.exists():
+            self._make_folder(folder.parent)
+        try:
+            folder.mkdir(exist_ok=True)
+        except FileExistsError:
+            raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR), str(folder)) from None
+        with suppress(PermissionError):  # The store's parent need not be ours to read.
+            sync_folder(folder.parent)
+        self._durable_folders.add(folder)

@@ -1,0 +1,37 @@
+"""The few operations that a store needs of a disk or a bucket."""
+
+import os
+from typing import Protocol
+
+from filters.errors import InputError
+from state_store.disk import DiskStorage
+
+
+class Storage(Protocol):
+    """Immutable blobs under keys like `a/b/c`. Safe from many threads and processes; failures are OSError."""
+
+    @property
+    def location(self) -> str:
+        """The folder or address, for messages."""
+
+    def create(self, key: str, data: bytes | memoryview) -> None:
+        """Write a blob whole or not at all, durably. FileExistsError if the key is taken."""
+
+    def read(self, key: str) -> bytes:
+        """FileNotFoundError if there is no such blob."""
+
+    def names(self, folder: str) -> list[str]:
+        """The blobs and folders directly in a folder, sorted; none if there is no such folder."""
+
+    def delete(self, key: str) -> None:
+        """Remove a blob, if it is there."""
+
+    def settle(self, folder: str) -> None:
+        """Make durable every blob that can be seen in a folder, and clear away what dead writers left."""
+
+
+def open_storage(location: str | os.PathLike[str]) -> Storage:
+    text = os.fspath(location)
+    if not text or "://" in text:
+        raise InputError(f"{text!r} is not a place for a store. Give a folder.")
+    return DiskStorage(text)
