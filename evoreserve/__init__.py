@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from evoreserve.book import Book as Book
     from evoreserve.estimating import estimate as estimate
     from filters.errors import InputError as InputError
     from filters.priors import Prior as Prior
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from stream.update import update as update
 
 _HOMES = {
+    "Book": "evoreserve.book",
     "Cell": "stream.events",
     "Event": "stream.events",
     "InputError": "filters.errors",

@@ -6,10 +6,17 @@ from typing import Any
 import click
 
 from filters.errors import InputError
+from state_store.errors import DamagedStore
 
 # Each lives in the module of its name, as `command`.
 COMMANDS = {
+    "demo": "Stream the Ontario triangles through the daemon and watch the reserve move.",
     "estimate": "Reserves for each portfolio in a file. Stores nothing.",
+    "replay": "Feed a file into a store, a diagonal or a row at a time.",
+    "serve": "The daemon: take events from an inbox, HTTP or Kafka.",
+    "show": "The latest results in a store, or all of them.",
+    "verify": "Check every checksum and link of a store.",
+    "rebuild": "Take a store's events again into a new one, with other settings.",
 }
 
 
@@ -36,6 +43,10 @@ class Commands(click.Group):
             return super().invoke(ctx)
         except InputError as error:
             raise BadInput(str(error)) from None
+        except BrokenPipeError:
+            raise  # click ends quietly on this one.
+        except (DamagedStore, OSError) as error:
+            raise click.ClickException(str(error)) from None
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -1,0 +1,49 @@
+"""What a source delivers: an event of cells, or one of payments."""
+
+from collections import Counter
+
+import msgspec
+from msgspec import Raw, Struct
+from msgspec.structs import replace
+
+from filters.errors import InputError
+from filters.timeline import parse_period
+from stream.events import Event, parse_event
+from stream.payments import Payments
+
+Message = Event | Payments
+
+
+class _Keys(Struct):
+    cells: Raw = Raw()
+    payments: Raw = Raw()
+    close: Raw = Raw()
+    watermark: Raw = Raw()
+
+
+def parse_message(text: bytes | str, place: str = "event") -> Message:
+    """Validate one JSON event of either kind. `place` says where it came from, for the error."""
+    if isinstance(text, bytes):
+        text = text.removeprefix(b"\xef\xbb\xbf")
+    try:
+        keys = msgspec.json.decode(text, type=_Keys)
+        if not keys.cells and (keys.payments or keys.close or keys.watermark):
+            return msgspec.json.decode(text, type=Payments)
+    except RecursionError:
+        raise InputError(f"{place}: the JSON is nested too deeply to be an event.") from None
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise InputError(f"{place}: {error}") from None
+    return parse_event(text, place)
+
+
+def same_content(one: Message, other: Message) -> bool:
+    """Ids, the order of cells or payments, and the spelling of an origin (2023 or "2023") do not count."""
+    return _content(one) == _content(other)
+
+
+def _content(message: Message) -> object:
+    rows = message.cells if isinstance(message, Event) else message.payments
+    counted = Counter(replace(row, origin=str(parse_period(row.origin))) for row in rows)
+    if isinstance(message, Event):
+        return counted, message.timeline
+    return counted, str(message.close), message.watermark, message.development_months, message.year_end
