@@ -1,8 +1,11 @@
 """The config file, and how flags and keyword arguments go over it."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -58,6 +61,8 @@ def _build(keys: Mapping[str, Any], place: str) -> Config:
     _refuse_unknown(chosen, (*Settings.__struct_fields__, "threads", "reading"), place)
     if isinstance(chosen.get("quantiles"), str):
         chosen["quantiles"] = _levels(chosen["quantiles"], place)
+    if "discount" in chosen:
+        chosen["discount"] = _rates(chosen["discount"], place)
     reading, threads = chosen.pop("reading", {}), chosen.pop("threads", None)
     try:
         threads = msgspec.convert(threads, Threads)
@@ -73,6 +78,22 @@ def _levels(text: str, place: str) -> list[float]:
         return [float(level) for level in text.split(",")]
     except ValueError:
         raise InputError(f"{place}quantiles are {text!r}. Write them like 0.5,0.75,0.995.") from None
+
+
+def _rates(given: Any, place: str) -> Any:
+    """One rate or a curve, as numbers or as a text like 0.03,0.035 or 3%,3.5%."""
+    if not isinstance(given, str):
+        return given if isinstance(given, Iterable) else [given]
+    texts = [text.strip() for text in given.split(",")]
+    with suppress(ValueError, ArithmeticError):
+        # 0,03 and 0,5% have decimal commas, and are not curves that start at zero.
+        if len({text.endswith("%") for text in texts}) == 1 and not re.search(
+            r"(^|,)\s*-?0,\d+($|[,%])", given
+        ):
+            return [float(Decimal(text[:-1]) / 100 if text.endswith("%") else text) for text in texts]
+    raise InputError(
+        f"{place}discount is {given!r}. Write it like 0.03 or 3%, or a curve like 0.03,0.032,0.035."
+    )
 
 
 def _refuse_unknown(names: Iterable[str], known: tuple[str, ...], place: str) -> None:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from filters.dynamics import Gone
 from filters.intake import Arrival, News, enter, renumbered
@@ -20,6 +20,14 @@ class Taken(NamedTuple):
     ess: float  # The smallest of any line in any of the steps.
 
 
+class Onlooker(Protocol):
+    def start(self) -> None:
+        """A run of steps begins, in place of any earlier one."""
+
+    def look(self, state: State, fit: Fit, step: Step) -> None:
+        """`fit` is about to take the step."""
+
+
 def news_in(state: State, arrival: Arrival) -> News:
     """An event within one origin is one row step. Any other is one step for each calendar period."""
     is_row = len({origin for _, origin in arrival.amounts}) == 1
@@ -27,7 +35,7 @@ def news_in(state: State, arrival: Arrival) -> News:
     return enter(state.ledger, arrival, state.fit.steps, grouping)
 
 
-def take(state: State, arrival: Arrival, threads: int | None) -> Taken:
+def take(state: State, arrival: Arrival, threads: int | None, onlooker: Onlooker | None = None) -> Taken:
     """New cells are absorbed forward. Two things rewind.
 
     After a restatement the same steps run again with the right value, which ends as a feed that was right all
@@ -41,17 +49,26 @@ def take(state: State, arrival: Arrival, threads: int | None) -> Taken:
     )
     with suppress(Gone):
         if news.restated or resized:
-            return _run(state, news, Fit(), entries(state.ledger), threads)
-        return _run(state, news, state.fit, news.new, threads)
+            return _run(state, news, Fit(), entries(state.ledger), threads, onlooker)
+        return _run(state, news, state.fit, news.new, threads, onlooker)
     state = replace(state, ledger=renumbered(state.ledger, state.timeline.calendar))
-    return _run(state, news, Fit(), entries(state.ledger), threads)
+    return _run(state, news, Fit(), entries(state.ledger), threads, onlooker)
 
 
 def _run(
-    state: State, news: News, fit: Fit, cells: Iterable[tuple[str, int, Entry]], threads: int | None
+    state: State,
+    news: News,
+    fit: Fit,
+    cells: Iterable[tuple[str, int, Entry]],
+    threads: int | None,
+    onlooker: Onlooker | None,
 ) -> Taken:
     method, shares = Marginal(state, state.model, threads), []
+    if onlooker:
+        onlooker.start()
     for step in steps_of(cells, state.timeline):
+        if onlooker:
+            onlooker.look(state, fit, step)
         fit = method.step(fit, step)
         shares += [cloud.ess for cloud in fit.clouds.values()]
     ess = min(shares or [cloud.ess for cloud in fit.clouds.values()], default=1.0)

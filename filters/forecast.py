@@ -1,6 +1,7 @@
 """The reserve: scenarios of all outstanding cells, summed by origin, line and portfolio."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ from msgspec.structs import asdict, replace
 from filters import risk
 from filters.arrays import Floats, Integers
 from filters.cloud import Cloud
+from filters.discounting import discount_factors
 from filters.model import Model
-from filters.results import Interval, LineSummary, Summary
+from filters.results import Discounted, Interval, LineSummary, RiskAdjustment, Summary
 from filters.scenarios import Cells, Scenarios, outstanding, simulate
-from filters.state import State
+from filters.state import Expectations, State
 
 
 class LineForecast(NamedTuple):
@@ -22,6 +24,7 @@ class LineForecast(NamedTuple):
     developments: Integers
     means: Floats
     payments: Floats
+    present_values: Floats  # The same as `payments`, if there is no discounting.
 
 
 class Forecast(NamedTuple):
@@ -31,27 +34,44 @@ class Forecast(NamedTuple):
     cash_flows: dict[str, float]
     payments: Floats  # The scenarios of the total.
     details: dict[str, LineForecast]  # For the lines that have anything outstanding.
+    discounted: Discounted | None
+    risk_adjustment: RiskAdjustment | None
+
+    @property
+    def expectations(self) -> Expectations:
+        return {line: _of_each_origin(each.origins, each.means) for line, each in self.details.items()}
 
 
 def forecast(state: State, threads: int | None = None) -> Forecast:
-    model, levels, count = state.model, state.settings.quantiles, state.settings.scenarios
-    wanted = {line: by_origin(*outstanding(state, model, line)) for line in state.fit.clouds}
-    lines, details, payments = {}, {}, np.zeros(count)
+    model, settings, count = state.model, state.settings, state.settings.scenarios
+    wanted = {line: wanted_cells(state, model, line) for line in state.fit.clouds}
+    lines, details, payments, values = {}, {}, np.zeros(count), np.zeros(count)
     for line, scenarios in simulate(state, model, wanted, count, threads):
-        cells = wanted[line]
-        details[line] = LineForecast(*cells[:2], scenarios.cell_means, scenarios.payments[:count].sum(axis=1))
-        lines[line] = _line_summary(state, model, line, cells, scenarios)
-        payments += details[line].payments
+        cells, columns = wanted[line], scenarios.payments[:count]
+        amounts = columns[:, : cells.groups[0, -1] + 1].sum(axis=1)
+        worth = columns[:, -1].copy() if settings.discount else amounts
+        details[line] = LineForecast(*cells[:2], scenarios.cell_means, amounts, worth)
+        lines[line] = _line_summary(state, model, line, _Drawn(cells, scenarios, amounts))
+        payments += amounts
+        values += worth
     reporting = [line for line, rows in state.ledger.items() if any(row.entries for row in rows.values())]
-    lines = {line: lines.get(line) or _line_summary(state, model, line, None, None) for line in reporting}
-    paid, mean = (math.fsum(getattr(each, name) for each in lines.values()) for name in ("paid", "mean"))
+    lines = {line: lines.get(line) or _line_summary(state, model, line, None) for line in reporting}
     error = math.sqrt(math.fsum(each.simulation_error**2 for each in lines.values()))
-    total = risk.summarise(paid, mean, error, payments, levels)
+    total = _sum_of(state, list(lines.values()), error, payments)
     benefit = {
         key: risk.diversification_benefit(sorted(each.risk_margin[key] for each in lines.values()), margin)
         for key, margin in total.risk_margin.items()
     }
-    return Forecast(total, lines, benefit, _cash_flows(model, state.fit.now, details), payments, details)
+    by_line = {line: each.payments for line, each in details.items()}
+    for line, shares in risk.tail_shares(by_line, payments, settings.quantiles).items():
+        by_level = dict(zip(map(risk.level_key, settings.quantiles), shares, strict=True))
+        allocated = {key: margin * by_level[key] for key, margin in total.risk_margin.items()}
+        lines[line] = replace(lines[line], allocated_margin=allocated)
+    flows = _cash_flows(state, model, [each[:3] for each in details.values()])
+    valued = _valued(
+        state, total, lines, {line: each.present_values for line, each in details.items()}, values
+    )
+    return Forecast(total, lines, benefit, flows, payments, details, *valued)
 
 
 def by_origin(origins: Integers, developments: Integers) -> Cells:
@@ -60,31 +80,98 @@ def by_origin(origins: Integers, developments: Integers) -> Cells:
     return Cells(origins, developments, groups, np.ones(groups.shape))
 
 
-def _line_summary(
-    state: State, model: Model, line: str, cells: Cells | None, scenarios: Scenarios | None
-) -> LineSummary:
-    levels, count = state.settings.quantiles, state.settings.scenarios
-    paid = {origin: row.paid for origin, row in state.ledger[line].items() if row.entries}
-    nothing = risk.summarise(0.0, 0.0, 0.0, None, levels)
-    origins = {origin: replace(nothing, paid=amount) for origin, amount in paid.items()}
-    whole = replace(nothing, paid=math.fsum(paid.values()))
-    if cells is not None and scenarios is not None:
-        means = np.bincount(cells.groups[0], scenarios.cell_means).tolist()
-        for column, origin in enumerate(np.unique(cells.origins).tolist()):
-            error = risk.standard_error(scenarios.expected[:, column], scenarios.families)
-            origins[origin] = risk.summarise(
-                paid[origin], means[column], error, scenarios.payments[:count, column], levels
+def wanted_cells(state: State, model: Model, line: str) -> Cells:
+    """A column for each origin with anything outstanding; with discounting, a last for their present value."""
+    cells = by_origin(*outstanding(state, model, line))
+    if not state.settings.discount or not len(cells.origins):
+        return cells
+    ahead = _periods_ahead(state, model, cells.origins, cells.developments)
+    factors = discount_factors(state.settings.discount, ahead, model.timeline.periods_per_year)
+    last = np.full(len(factors), cells.groups.max() + 1)
+    return cells._replace(groups=np.vstack([cells.groups, last]), worth=np.vstack([cells.worth, factors]))
+
+
+class _Drawn(NamedTuple):
+    cells: Cells
+    scenarios: Scenarios
+    amounts: Floats  # The scenarios of the whole line.
+
+
+def _line_summary(state: State, model: Model, line: str, drawn: _Drawn | None) -> LineSummary:
+    settings, rows = state.settings, state.ledger[line]
+    reserved, error, flows = {}, 0.0, {}
+    if drawn is not None:
+        cells, scenarios, _ = drawn
+        means = _of_each_origin(cells.origins, scenarios.cell_means)
+        worth = _of_each_origin(cells.origins, scenarios.cell_means * cells.worth[-1])
+        for column, origin in enumerate(means):
+            reserved[origin] = risk.summarise(
+                rows[origin].paid,
+                risk.distribution(
+                    math.fsum(means[origin]),
+                    scenarios.payments[: settings.scenarios, column],
+                    settings.quantiles,
+                ),
+                risk.standard_error(scenarios.expected[:, column], scenarios.families),
+                rows[origin].exposure,
+                math.fsum(worth[origin]) if settings.discount else None,
             )
-        error = risk.standard_error(np.einsum("sg->s", scenarios.expected), scenarios.families)
-        whole = risk.summarise(
-            whole.paid, math.fsum(means), error, scenarios.payments[:count].sum(axis=1), levels
+        error = risk.standard_error(
+            np.einsum("sg->s", scenarios.expected[:, : len(means)]), scenarios.families
         )
+        flows = _cash_flows(state, model, [(*cells[:2], scenarios.cell_means)])
+    nothing, no_value = risk.distribution(0.0, None, settings.quantiles), 0.0 if settings.discount else None
+    origins = {
+        model.timeline.origin_label(origin): reserved.get(origin)
+        or risk.summarise(row.paid, nothing, 0.0, row.exposure, no_value)
+        for origin, row in rows.items()
+        if row.entries
+    }
     cloud = state.fit.clouds.get(line)
     return LineSummary(
-        **asdict(whole),
-        origins={model.timeline.origin_label(origin): summary for origin, summary in origins.items()},
+        **asdict(_sum_of(state, list(origins.values()), error, None if drawn is None else drawn.amounts)),
+        allocated_margin=nothing.quantiles,
+        cash_flows=flows,
+        origins=origins,
         parameters={} if cloud is None else parameter_intervals(model, cloud),
     )
+
+
+def _sum_of(state: State, parts: list[Summary], error: float, payments: Floats | None) -> Summary:
+    """It has an exposure only if every part has one, since a loss ratio on some of the premium would mislead."""
+    exposures = [each.exposure for each in parts if each.exposure is not None]
+    return risk.summarise(
+        math.fsum(each.paid for each in parts),
+        risk.distribution(math.fsum(each.mean for each in parts), payments, state.settings.quantiles),
+        error,
+        math.fsum(exposures) if len(exposures) == len(parts) else None,
+        math.fsum(each.present_value or 0.0 for each in parts) if state.settings.discount else None,
+    )
+
+
+def _valued(
+    state: State, total: Summary, lines: dict[str, LineSummary], by_line: dict[str, Floats], values: Floats
+) -> tuple[Discounted | None, RiskAdjustment | None]:
+    settings, discounted, adjustment = state.settings, None, None
+    mean = total.mean if total.present_value is None else total.present_value
+    if settings.discount:
+        discounted = Discounted(
+            **asdict(risk.distribution(mean, values, settings.quantiles)),
+            rates=settings.discount,
+            lines={
+                line: risk.distribution(each.present_value or 0.0, by_line.get(line), settings.quantiles)
+                for line, each in lines.items()
+            },
+        )
+    if settings.risk_adjustment is not None:
+        adjustment = risk.risk_adjustment(settings.risk_adjustment, mean, by_line, values, lines)
+    return discounted, adjustment
+
+
+def _of_each_origin(origins: Integers, values: Floats) -> dict[int, tuple[float, ...]]:
+    distinct, firsts = np.unique(origins, return_index=True)
+    bounds, figures = [*firsts.tolist(), len(origins)], values.tolist()
+    return {origin: tuple(figures[bounds[k] : bounds[k + 1]]) for k, origin in enumerate(distinct.tolist())}
 
 
 def parameter_intervals(model: Model, cloud: Cloud) -> dict[str, Interval]:
@@ -100,12 +187,18 @@ def parameter_intervals(model: Model, cloud: Cloud) -> dict[str, Interval]:
     return {name: fixed.get(name) or risk.interval(each, cloud.weights) for name, each in values.items()}
 
 
-def _cash_flows(model: Model, now: int, details: dict[str, LineForecast]) -> dict[str, float]:
-    """A cell that is overdue is expected in the next period."""
-    if not details:
+def _periods_ahead(state: State, model: Model, origins: Integers, developments: Integers) -> Integers:
+    """From 0, for the next period. A cell that is overdue is expected in that one."""
+    return (model.calendars(origins, developments) - state.fit.now - 1).clip(min=0)
+
+
+def _cash_flows(
+    state: State, model: Model, parts: Iterable[tuple[Integers, Integers, Floats]]
+) -> dict[str, float]:
+    """`parts` hold the origins, developments and means of cells."""
+    if not (columns := [np.concatenate(each) for each in zip(*parts, strict=True)]):
         return {}
-    ahead = np.concatenate(
-        [model.calendars(each.origins, each.developments) - now - 1 for each in details.values()]
-    )
-    flows = np.bincount(ahead.clip(min=0), np.concatenate([each.means for each in details.values()]))
-    return {model.timeline.calendar_label(now + 1 + k): flow for k, flow in enumerate(flows.tolist())}
+    flows = np.bincount(_periods_ahead(state, model, *columns[:2]), columns[2])
+    return {
+        model.timeline.calendar_label(state.fit.now + 1 + k): flow for k, flow in enumerate(flows.tolist())
+    }

@@ -9,6 +9,8 @@ class Use(IntEnum):
     STEP = 0
     SCENARIOS = 1
     SHOCKS = 2
+    COMPARISON = 10
+    ONE_YEAR = 11
 
 
 def generator(seed: int, use: Use, step: int, position: int = 0) -> np.random.Generator:

@@ -1,13 +1,16 @@
 """Risk measures of outstanding claims."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.results import Interval, Summary
+from filters.results import Distribution, Interval, RiskAdjustment, Summary
 
 
+@lru_cache(maxsize=4096)
 def level_key(level: float) -> str:
     return np.format_float_positional(level)
 
@@ -23,21 +26,87 @@ def diversification_benefit(line_margins: Iterable[float], total_margin: float) 
     return (apart - total_margin) / apart if apart > 0 else 0.0
 
 
+def _tail_start(level: float, count: int) -> int:
+    """The rank from which scenarios lie above a level's quantile."""
+    return min(int(level * (count - 1)) + 1, count - 1)
+
+
+def distribution(mean: float, payments: Floats | None, levels: Sequence[float]) -> Distribution:
+    """Without `payments`, nothing is outstanding. TVaR is the mean of the scenarios above the quantile."""
+    keys = [level_key(level) for level in levels]
+    if payments is None:
+        return Distribution(
+            mean=mean, sd=0.0, quantiles=dict.fromkeys(keys, 0.0), tvar=dict.fromkeys(keys, 0.0)
+        )
+    ordered, count = np.sort(payments), len(payments)
+    quantiles, tvar = {}, {}
+    for key, level in zip(keys, levels, strict=True):
+        start = _tail_start(level, count)
+        below, above = ordered[start - 1 : start + 1].tolist()
+        quantiles[key] = below + (level * (count - 1) - (start - 1)) * (above - below)
+        tvar[key] = float(ordered[start:].sum()) / (count - start)
+    return Distribution(mean=mean, sd=float(ordered.std(ddof=1)), quantiles=quantiles, tvar=tvar)
+
+
 def summarise(
-    paid: float, mean: float, error: float, payments: Floats | None, levels: Sequence[float]
+    paid: float,
+    outstanding: Distribution,
+    error: float,
+    exposure: float | None = None,
+    present_value: float | None = None,
 ) -> Summary:
-    """Without `payments`, nothing is outstanding."""
-    sd, values = 0.0, [0.0] * len(levels)
-    if payments is not None:
-        ordered = np.sort(payments)
-        positions = np.array(levels) * (len(ordered) - 1)
-        below = positions.astype(np.int64)
-        values = (ordered[below] + (positions - below) * (ordered[below + 1] - ordered[below])).tolist()
-        sd = float(ordered.std(ddof=1))
-    quantiles = {level_key(level): value for level, value in zip(levels, values, strict=True)}
-    margins = {key: risk_margin(mean, sd, value) for key, value in quantiles.items()}
+    mean, sd = outstanding.mean, outstanding.sd
+    ratio = (paid + mean) / exposure if exposure is not None and exposure > 0 else math.inf
     return Summary(
-        paid=paid, mean=mean, sd=sd, simulation_error=error, quantiles=quantiles, risk_margin=margins
+        paid=paid,
+        mean=mean,
+        sd=sd,
+        simulation_error=error,
+        quantiles=outstanding.quantiles,
+        risk_margin={key: risk_margin(mean, sd, value) for key, value in outstanding.quantiles.items()},
+        tvar=outstanding.tvar,
+        ultimate=paid + mean,
+        exposure=exposure,
+        loss_ratio=ratio if math.isfinite(ratio) else None,
+        present_value=present_value,
+    )
+
+
+def tail_shares(
+    lines: Mapping[str, Floats], total: Floats, levels: Sequence[float]
+) -> dict[str, list[float]]:
+    """Each line's share, at each level, of the amount by which the total's TVaR exceeds its mean.
+
+    This is Euler's allocation of TVaR: a line bears what it costs, above its mean, when the total is bad.
+    """
+    if len(lines) < 2:
+        return {line: [1.0] * len(levels) for line in lines}
+    order, starts = np.argsort(total, kind="stable"), [_tail_start(level, len(total)) for level in levels]
+    excess = {}
+    for line, payments in lines.items():
+        ranked = payments[order] - payments.mean()
+        excess[line] = [float(ranked[start:].mean()) for start in starts]
+    wholes = [math.fsum(column) for column in zip(*excess.values(), strict=True)]
+    return {
+        line: [
+            part / whole if whole > 0 else 1 / len(lines) for part, whole in zip(parts, wholes, strict=True)
+        ]
+        for line, parts in excess.items()
+    }
+
+
+def risk_adjustment(
+    confidence: float, mean: float, lines: Mapping[str, Floats], total: Floats, names: Iterable[str]
+) -> RiskAdjustment:
+    """The quantile less the mean, and never below zero."""
+    (quantile,) = distribution(mean, total, [confidence]).quantiles.values()
+    amount, shares = max(quantile - mean, 0.0), tail_shares(lines, total, [confidence])
+    return RiskAdjustment(
+        confidence=confidence,
+        best_estimate=mean,
+        amount=amount,
+        liability=mean + amount,
+        lines={line: amount * shares[line][0] if line in shares else 0.0 for line in names},
     )
 
 

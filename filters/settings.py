@@ -22,7 +22,9 @@ _BOUNDS = {
     "power": (1.01, 1.99),
     "shrinkage": (0.0, 1.0),
     "persistence": (0.0, 1.0),
+    "one_year_paths": (10, limits.SCENARIOS),
 }
+RATES = (-0.1, 0.9)
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -43,6 +45,10 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     priors: dict[str, Prior] = {}
     pattern: tuple[float, ...] = ()
     judgement: Judgement = Judgement()
+    discount: tuple[float, ...] = ()
+    risk_adjustment: float | None = None
+    one_year: bool = False
+    one_year_paths: int = 2_000
 
     def __post_init__(self) -> None:
         for name, (low, high) in _BOUNDS.items():
@@ -60,3 +66,20 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise InputError("pattern holds the logs of ratios. Keep each between -10 and 10.")
         for name, prior in self.priors.items():
             priors.check(name, prior)
+        self._check_valuation()
+
+    def _check_valuation(self) -> None:
+        for rate in self.discount:
+            if not RATES[0] <= rate <= RATES[1]:
+                raise InputError(
+                    f"discount has the rate {rate}. Give {RATES[0]} to {RATES[1]} a year, like 0.03 for 3%."
+                )
+        if self.risk_adjustment is not None and not 0.5 <= self.risk_adjustment < 1:
+            raise InputError(
+                f"risk_adjustment is {self.risk_adjustment}. Give a confidence level from 0.5 to under 1, like 0.75."
+            )
+        if self.one_year and self.filter != "marginal":
+            raise InputError(
+                f"the one-year view updates the filter on next year's diagonal, and {self.filter} takes only rows. "
+                "Use the marginal filter, or drop `one_year`."
+            )

@@ -9,6 +9,9 @@ from filters.model import Model
 from filters.settings import Settings
 from filters.timeline import Timeline
 
+# By line and origin, the mean of each outstanding cell. The last of them is at the horizon.
+Expectations = dict[str, dict[int, tuple[float, ...]]]
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -30,6 +33,7 @@ class State:
     horizon: int = 0
     ledger: Ledger = field(default_factory=dict)
     fit: Fit = field(default_factory=Fit)
+    expectations: Expectations = field(default_factory=dict)  # Those of the latest result.
 
     @property
     def nbytes(self) -> int:

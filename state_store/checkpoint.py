@@ -17,7 +17,7 @@ from filters.errors import InputError
 from filters.kernels.layout import Gaussians
 from filters.ledger import Ledger
 from filters.settings import Settings
-from filters.state import Fit, State
+from filters.state import Expectations, Fit, State
 from filters.timeline import Timeline
 
 FORMAT = 1
@@ -46,6 +46,7 @@ class Header(Struct):
     now: int
     lines: list[LineHeader]
     ledger: Ledger
+    expectations: Expectations
 
 
 def dump(state: State) -> pa.Buffer:
@@ -64,6 +65,7 @@ def dump(state: State) -> pa.Buffer:
         fit.now,
         lines,
         state.ledger,
+        state.expectations,
     )
     names = next((list(cloud.parameters) for cloud in fit.clouds.values()), [])
     fields = [(name, pa.float64()) for name in ("weight", *names)]
@@ -157,6 +159,7 @@ def load(buffer: pa.Buffer | bytes) -> State:
         header.horizon,
         header.ledger,
         fit,
+        header.expectations,
     )
 
 

@@ -3,9 +3,13 @@
 from dataclasses import replace
 
 from filters import fitting
+from filters.alerts import alerts
 from filters.cautions import cautions
+from filters.comparison import Comparison
 from filters.forecast import forecast
 from filters.judgement import Judgement
+from filters.movement import movement
+from filters.one_year import one_year
 from filters.results import Diagnostics, Result
 from filters.settings import Settings
 from filters.state import State
@@ -18,9 +22,10 @@ def update(state: State, event: Event, threads: int | None = None) -> tuple[Stat
 
     A known cell is ignored, a new one absorbed, and a changed one restated. Raises `InputError`.
     """
-    taken = fitting.take(*admit(state, event), threads)
-    state = replace(taken.state, sequence=state.sequence + 1)
-    outlook = forecast(state, threads)
+    before, comparison = state, Comparison(state, threads)
+    taken = fitting.take(*admit(state, event), threads, comparison)
+    outlook = forecast(taken.state, threads)
+    state = replace(taken.state, sequence=before.sequence + 1, expectations=outlook.expectations)
     return state, Result(
         portfolio=state.portfolio,
         sequence=state.sequence,
@@ -32,6 +37,12 @@ def update(state: State, event: Event, threads: int | None = None) -> tuple[Stat
         lines=outlook.lines,
         diversification_benefit=outlook.diversification_benefit,
         cash_flows=outlook.cash_flows,
+        discounted=outlook.discounted,
+        risk_adjustment=outlook.risk_adjustment,
+        one_year=one_year(state, outlook, threads) if state.settings.one_year else None,
+        movement=movement(before, state, taken.news) if before.sequence else None,
+        actual_vs_expected=comparison.actual_vs_expected(),
+        alerts=alerts(comparison, len(outlook.lines)),
         diagnostics=Diagnostics(ess=taken.ess),
         warnings=cautions(taken, outlook),
         judgement=_judgement(state),

@@ -31,6 +31,16 @@ FLAGS = {
         "--horizon", type=int, metavar="N", help="The last development period that is forecast."
     ),
     "quantiles": click.option("--quantiles", metavar="LEVELS", help="Default: 0.5,0.75,0.95,0.995."),
+    "discount": click.option(
+        "--discount", metavar="RATES", help="A yearly rate, like 0.03, or spot rates for 1, 2, … years."
+    ),
+    "risk_adjustment": click.option(
+        "--risk-adjustment", type=float, metavar="LEVEL", help="IFRS 17's, at a confidence level like 0.75."
+    ),
+    "one_year": click.option(
+        "--one-year", is_flag=True, default=None, help="Add next year's claims development result. Slower."
+    ),
+    "one_year_paths": click.option("--one-year-paths", type=int, metavar="N", help="Default: 2,000."),
     "threads": click.option("--threads", type=int, metavar="N", help="Default: every core."),
 }
 

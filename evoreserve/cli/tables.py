@@ -1,6 +1,5 @@
 """Results on standard output: tables for people, or JSON lines."""
 
-import math
 from collections.abc import Iterable, Sequence
 
 import click
@@ -11,6 +10,8 @@ from rich.table import Table
 from rich.text import Text
 
 from evoreserve.cli.console import printable
+from filters.figures import decimals_for as decimals_for
+from filters.figures import percent as percent
 from filters.results import Result, Summary
 
 # Above this many rows of origins, a result is shown by line alone.
@@ -43,15 +44,6 @@ def print_table(
         table.add_section()
     # Wide enough that a figure is never cut short, whatever the terminal.
     Console(width=10_000, highlight=False).print(table)
-
-
-def decimals_for(size: float) -> int:
-    """Enough decimals to show four digits of an amount of this size."""
-    return min(6, max(0, 3 - math.floor(math.log10(abs(size))))) if size else 0
-
-
-def percent(level: str) -> str:
-    return f"{float(level) * 100:g}%"
 
 
 def _figures(summary: Summary, decimals: int) -> list[str]:
