@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from evoreserve.backtesting.book import backtest as backtest
     from evoreserve.book import Book as Book
     from evoreserve.estimating import estimate as estimate
+    from evoreserve.learning import learn_priors as learn_priors
     from filters.errors import InputError as InputError
     from filters.priors import Prior as Prior
     from filters.results import Result as Result
@@ -29,7 +31,9 @@ _HOMES = {
     "Settings": "filters.settings",
     "State": "filters.state",
     "Summary": "filters.results",
+    "backtest": "evoreserve.backtesting.book",
     "estimate": "evoreserve.estimating",
+    "learn_priors": "evoreserve.learning",
     "update": "stream.update",
 }
 __all__ = sorted(_HOMES)

@@ -1,5 +1,6 @@
 """Reserves from a table, with nothing stored."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from filters.errors import InputError
 from filters.results import Result
 from filters.settings import Settings
 from filters.state import State
+from filters.threads import each_in_parallel
 from stream.events import Event
 from stream.feeds import known_at, largest_development
 from stream.reading import Reading, ReadOptions, read_table
@@ -31,6 +33,13 @@ def prepare(source: object, as_of: str | int | None, config: Config) -> Prepared
     return Prepared(reading, events, replace(config.settings, horizon=horizon))
 
 
+def estimates(events: Sequence[Event], settings: Settings, threads: int | None) -> Iterator[Result]:
+    def first_result(event: Event, share: int) -> Result:
+        return update(State(event.portfolio, settings), event, share)[1]
+
+    return each_in_parallel(first_result, events, threads)
+
+
 def configure(config: str | Path | None, options: dict[str, Any]) -> Config:
     """A Python caller's keywords, each a setting or a reading option, over the config file."""
     reading = {name: value for name, value in options.items() if name in ReadOptions.__struct_fields__}
@@ -46,7 +55,4 @@ def estimate(
     """
     chosen = configure(config, options)
     _, events, settings = prepare(source, as_of, chosen)
-    return {
-        event.portfolio: update(State(event.portfolio, settings), event, chosen.threads)[1]
-        for event in events
-    }
+    return {result.portfolio: result for result in estimates(events, settings, chosen.threads)}

@@ -66,7 +66,7 @@ FACTORS = {
 
 QUANTITIES = PARAMETERS | FACTORS
 _RANGES = {"plain": (-50.0, 50.0), "log": (0.0, 100.0), "share": (0.0, 1.0), "power": POWERS}
-_WIDEST = {"plain": 10.0, "log": 2.0, "share": 5.0, "power": 5.0}
+WIDEST = {"plain": 10.0, "log": 2.0, "share": 5.0, "power": 5.0}
 
 
 def unconstrain(scale: Scale, value: Floats) -> Floats:
@@ -102,8 +102,8 @@ def check(name: str, prior: Prior) -> None:
         raise InputError(f"there is no prior named {name!r}. Choose from {', '.join(QUANTITIES)}.")
     scale = QUANTITIES[name].scale
     low, high = _RANGES[scale]
-    if not 0 <= prior.spread <= _WIDEST[scale]:
-        raise InputError(f"the prior {name} has spread {prior.spread}. Give 0 to {_WIDEST[scale]:g}.")
+    if not 0 <= prior.spread <= WIDEST[scale]:
+        raise InputError(f"the prior {name} has spread {prior.spread}. Give 0 to {WIDEST[scale]:g}.")
     may_touch = prior.spread == 0 and name not in ("variation", "outlier_size")
     if not (low < prior.median < high or (may_touch and prior.median in (low, high))):
         raise InputError(

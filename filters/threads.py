@@ -4,12 +4,15 @@ Numba's own thread layers are avoided: one breaks on fork, and the other on conc
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Concatenate, ParamSpec
+from itertools import repeat
+from typing import Concatenate, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
+Item = TypeVar("Item")
+Done = TypeVar("Done")
 
 
 def cores() -> int:
@@ -40,3 +43,16 @@ def spread(
             kernel(*each, *arguments, **keywords)
         else:
             other.result()
+
+
+def each_in_parallel(
+    work: Callable[[Item, int], Done], items: Sequence[Item], threads: int | None
+) -> Iterator[Done]:
+    """`work(item, its share of the threads)` for each item, in order, with several at a time."""
+    threads = threads or cores()
+    workers = max(1, min(threads, len(items)))
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="portfolio")
+    try:
+        yield from pool.map(work, items, repeat(threads // workers))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -6,6 +6,8 @@ from typing import TypeVar
 
 import click
 
+from stream.reading import Reading
+
 Item = TypeVar("Item")
 
 
@@ -16,6 +18,11 @@ def printable(text: str) -> str:
 
 def note(text: str) -> None:
     click.echo("\n".join(map(printable, text.split("\n"))), err=True)
+
+
+def describe(reading: Reading) -> None:
+    """Say how a table was understood."""
+    note("\n".join([reading.description, *(f"Warning: {warning}" for warning in reading.warnings)]))
 
 
 def progress(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:

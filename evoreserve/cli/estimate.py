@@ -2,13 +2,11 @@
 
 import click
 
-from evoreserve.cli.console import note, progress
+from evoreserve.cli.console import describe, progress
 from evoreserve.cli.options import as_of_option, json_option, modelling_options
 from evoreserve.cli.tables import print_results
 from evoreserve.config import Config
-from evoreserve.estimating import prepare
-from filters.state import State
-from stream.update import update
+from evoreserve.estimating import estimates, prepare
 
 
 @click.command()
@@ -19,11 +17,5 @@ from stream.update import update
 def command(file: str, as_of: str | None, as_json: bool, config: Config) -> None:
     """Reserves for each portfolio in FILE (- for standard input). Stores nothing."""
     reading, events, settings = prepare(file, as_of, config)
-    note(reading.description)
-    for warning in reading.warnings:
-        note(f"Warning: {warning}")
-    results = (
-        update(State(event.portfolio, settings), event, config.threads)[1]
-        for event in progress(events, "Portfolios")
-    )
-    print_results(results, as_json)
+    describe(reading)
+    print_results(progress(estimates(events, settings, config.threads), "Portfolios", len(events)), as_json)

@@ -17,6 +17,8 @@ COMMANDS = {
     "show": "The latest results in a store, or all of them.",
     "verify": "Check every checksum and link of a store.",
     "rebuild": "Take a store's events again into a new one, with other settings.",
+    "backtest": "Forecast from the past, and score against what came after.",
+    "learn-priors": "Learn priors from a book of similar triangles.",
 }
 
 
