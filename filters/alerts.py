@@ -7,8 +7,9 @@ from filters.comparison import Comparison, StepOutcome
 from filters.figures import decimals_for
 from filters.results import Alert, AlertKind, CellOutcome, GroupOutcome
 
-# Under the model, the chance that one step raises an alert of any one kind, however many cells or lines it has.
-FALSE_ALARM = 0.01
+# Under the model, the chance that one step raises an alert about its whole period or origin, about any one
+# of its lines, and about any one of its cells. The first is the most willing, since it moves the reserve most.
+WHOLE_ALARM, LINE_ALARM, CELL_ALARM = 0.03, 0.01, 0.01
 # A cell that is out by less than this share of its line's expected payments is not worth a look.
 MATERIAL = 0.01
 
@@ -21,17 +22,17 @@ def alerts(comparison: Comparison, lines: int) -> tuple[Alert, ...]:
 
 
 def _of_a_step(step: StepOutcome, lines: int) -> Iterator[Alert]:
-    if step.whole is not None and step.whole[1] < FALSE_ALARM:
+    if step.whole is not None and step.whole[1] < WHOLE_ALARM:
         yield _about_a_group(*step.whole, is_whole=True)
     # A group of one cell would only repeat that cell's alert.
     if len(step.cells) > len(step.lines):
         for group, rarity in step.lines:
-            if rarity < FALSE_ALARM / len(step.lines):
+            if rarity < (LINE_ALARM / len(step.lines) if step.whole else WHOLE_ALARM):
                 yield _about_a_group(group, rarity, is_whole=lines == 1)
     expected = {group.line: abs(group.expected) for group, _ in step.lines}
     for cell, rarity in step.cells:
         is_material = abs(cell.actual - cell.expected) >= MATERIAL * expected[cell.line]
-        if rarity < FALSE_ALARM / len(step.cells) and is_material:
+        if rarity < CELL_ALARM / len(step.cells) and is_material:
             yield _about_a_cell(cell, rarity, lines)
 
 

@@ -24,7 +24,7 @@ PARTICLES, SCENARIOS = 96, 768
 # Past the scenario of this rank from either end, chances come from a tail fitted to those beyond it.
 TAIL = 12
 # In a group's shift, no cell counts for more than this many of its own spreads.
-INFLUENCE = 3.0
+INFLUENCE = 2.5
 
 
 class Chances(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec.structs import asdict
 
 from filters import fitting, risk
-from filters.arrays import Floats
+from filters.arrays import Floats, Integers
 from filters.forecast import Forecast
 from filters.intake import Arrival, Given, Place
 from filters.randomness import Use, generator
@@ -25,42 +25,57 @@ SOLVENCY_LEVEL = 0.995
 # Of each path's own filter and forecast. Their noise adds to the variance, so they are not fewer.
 PARTICLES, SCENARIOS = 256, 256
 
+Places = tuple[Integers, Integers]  # The origins and developments of some cells.
+
 
 def one_year(state: State, outlook: Forecast, threads: int | None) -> OneYear:
-    model, settings, paths = state.model, state.settings, state.settings.one_year_paths
-    wanted = {}
-    for line, each in outlook.details.items():
-        due = (
-            model.calendars(each.origins, each.developments)
-            <= state.fit.now + model.timeline.periods_per_year
-        )
-        columns = np.arange(due.sum())[None]
-        wanted[line] = Cells(each.origins[due], each.developments[due], columns, np.ones(columns.shape))
-    paid = {line: each.payments for line, each in simulate(state, model, wanted, paths, threads)}
+    settings, paths = state.settings, state.settings.one_year_paths
+    count = max(settings.scenarios, paths)
+    due, paid = _next_year(state, outlook, count, threads)
     closing = {line: np.zeros(paths) for line in paid}
     if paid:
-        spread(_reserve_again, paths, threads, state, wanted, paid, closing)
-    results = {
-        line: paid[line][:paths].sum(axis=1) + closing[line] - outlook.lines[line].mean for line in paid
-    }
+        spread(_reserve_again, paths, threads, state, due, paid, closing)
+    results = {line: paid[line].sum(axis=1) + closing[line] - outlook.lines[line].mean for line in paid}
     total, levels = sum(results.values(), np.zeros(paths)), sorted({*settings.quantiles, SOLVENCY_LEVEL})
     means = {line: float(results[line].mean()) if line in results else 0.0 for line in outlook.lines}
+    # Neighbouring paths paid alike, so their differences show the noise of choosing paths among the scenarios.
+    variance = np.mean(np.diff(total) ** 2) / (2 * paths) + total.var() / count
     return OneYear(
         **asdict(risk.distribution(math.fsum(means.values()), total, levels)),
-        # Neighbouring paths are drawn as opposites, and the opening reserve has an error of its own.
-        simulation_error=math.hypot(
-            risk.standard_error(total, np.arange(paths) // 2), outlook.total.simulation_error
-        ),
+        simulation_error=math.sqrt(variance),
         paths=paths,
         lines={line: risk.distribution(mean, results.get(line), levels) for line, mean in means.items()},
     )
+
+
+def _next_year(
+    state: State, outlook: Forecast, count: int, threads: int | None
+) -> tuple[dict[str, Places], dict[str, Floats]]:
+    """Each line's cells that are due within a year, and their payments, of shape (paths, cells).
+
+    The paths are the first years of the reserve's own scenarios, taken at even ranks of that year's total.
+    So few of them span the whole distribution, and its comparison with the run-off has little noise.
+    """
+    model, paths, due, apart, summed = state.model, state.settings.one_year_paths, {}, {}, {}
+    for line, each in outlook.details.items():
+        ahead = model.calendars(each.origins, each.developments) - state.fit.now
+        soon = ahead <= model.timeline.periods_per_year
+        columns = np.where(soon, np.cumsum(soon) - 1, -1)[None]
+        apart[line] = Cells(each.origins, each.developments, columns, np.ones(columns.shape))
+        summed[line] = apart[line]._replace(groups=columns.clip(max=0))
+        due[line] = each.origins[soon], each.developments[soon]
+    totals = np.zeros(count)
+    for _, scenarios in simulate(state, model, summed, count, threads):
+        totals += scenarios.payments[:count, 0]
+    chosen = np.argsort(totals, kind="stable")[(2 * np.arange(paths) + 1) * count // (2 * paths)]
+    return due, {line: each.payments[chosen] for line, each in simulate(state, model, apart, count, threads)}
 
 
 def _reserve_again(
     start: int,
     stop: int,
     state: State,
-    cells: dict[str, Cells],
+    cells: dict[str, Places],
     paid: dict[str, Floats],
     closing: dict[str, Floats],
 ) -> None:
@@ -68,7 +83,7 @@ def _reserve_again(
     for path in range(start, stop):
         amounts: dict[Place, dict[int, Given]] = {}
         for line, payments in paid.items():
-            origins, developments = (each.tolist() for each in cells[line][:2])
+            origins, developments = (each.tolist() for each in cells[line])
             for origin, j, amount in zip(origins, developments, payments[path].tolist(), strict=True):
                 amounts.setdefault((line, origin), {})[j] = Given(amount, cumulative=False)
         later = fitting.take(_small_copy(state, path), Arrival(amounts, {}), threads=1).state
