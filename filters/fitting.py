@@ -1,17 +1,36 @@
 """Take an event's cells into a portfolio's fit: forward where they can be, and from the ledger where not."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 from filters.dynamics import Gone
-from filters.intake import Arrival, News, enter, renumbered
+from filters.intake import Arrival, Grouping, News, enter, renumbered
 from filters.ledger import Entry, entries
 from filters.marginal import Marginal
-from filters.state import Fit, State, Step
+from filters.state import Fit, Look, State, Step
 from filters.timeline import Timeline
+
+
+class Filter(Protocol):
+    """A filter reads cells from its state's ledger, and keeps what it learns as a cloud for each line."""
+
+    @property
+    def by_rows(self) -> bool:
+        """Whether a triangle is one step for each origin, and not one for each calendar period."""
+
+    def run(self, fit: Fit, steps: list[Step], look: Look) -> tuple[Fit, float]:
+        """The fit after some steps, and their smallest effective sample size. May raise `Gone`."""
+
+    def trace(self, steps: list[Step]) -> Iterator[Fit]:
+        """The fit after each step from the start, with no factor retired."""
+
+
+def filter_of(state: State, threads: int | None = None) -> Filter:
+    return Marginal(state, state.model, threads)
 
 
 class Taken(NamedTuple):
@@ -29,17 +48,20 @@ class Onlooker(Protocol):
 
 
 def news_in(state: State, arrival: Arrival) -> News:
-    """An event within one origin is one row step. Any other is one step for each calendar period."""
+    """An event within one origin is one row step. Any other is cut as its filter cuts a triangle."""
     is_row = len({origin for _, origin in arrival.amounts}) == 1
-    grouping = (lambda origin, _: origin) if is_row else state.timeline.calendar
-    return enter(state.ledger, arrival, state.fit.steps, grouping)
+    return enter(state.ledger, arrival, state.fit.steps, _grouping(state, is_row))
+
+
+def _grouping(state: State, is_row: bool = False) -> Grouping:
+    return (lambda origin, _: origin) if is_row or filter_of(state).by_rows else state.timeline.calendar
 
 
 def take(state: State, arrival: Arrival, threads: int | None, onlooker: Onlooker | None = None) -> Taken:
     """New cells are absorbed forward. Two things rewind.
 
     After a restatement the same steps run again with the right value, which ends as a feed that was right all
-    along. After a cell too late for the live factors the ledger runs by diagonals, which ends as its estimate.
+    along. After a cell too late for the live factors the ledger runs as one event, which ends as its estimate.
     """
     news = news_in(state, arrival)
     state = replace(state, ledger=news.ledger)
@@ -51,7 +73,7 @@ def take(state: State, arrival: Arrival, threads: int | None, onlooker: Onlooker
         if news.restated or resized:
             return _run(state, news, Fit(), entries(state.ledger), threads, onlooker)
         return _run(state, news, state.fit, news.new, threads, onlooker)
-    state = replace(state, ledger=renumbered(state.ledger, state.timeline.calendar))
+    state = replace(state, ledger=renumbered(state.ledger, _grouping(state)))
     return _run(state, news, Fit(), entries(state.ledger), threads, onlooker)
 
 
@@ -63,15 +85,12 @@ def _run(
     threads: int | None,
     onlooker: Onlooker | None,
 ) -> Taken:
-    method, shares = Marginal(state, state.model, threads), []
     if onlooker:
         onlooker.start()
-    for step in steps_of(cells, state.timeline):
-        if onlooker:
-            onlooker.look(state, fit, step)
-        fit = method.step(fit, step)
-        shares += [cloud.ess for cloud in fit.clouds.values()]
-    ess = min(shares or [cloud.ess for cloud in fit.clouds.values()], default=1.0)
+    look = partial(onlooker.look, state) if onlooker else lambda fit, step: None
+    ess = min((cloud.ess for cloud in fit.clouds.values()), default=1.0)
+    if steps := steps_of(cells, state.timeline):
+        fit, ess = filter_of(state, threads).run(fit, steps, look)
     return Taken(replace(state, fit=fit), news, ess)
 
 

@@ -3,6 +3,7 @@
 Only Θ is sampled, so few particles do and cells may come in any order. Each line has a cloud of its own.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import msgspec
@@ -19,7 +20,7 @@ from filters.ledger import Rows, first_origin
 from filters.model import Model
 from filters.observations import Observation, as_evidence, first_frame, observe, opinions, with_recoveries
 from filters.randomness import Use, generator
-from filters.state import Fit, State, Step
+from filters.state import Fit, Look, State, Step
 from filters.threads import spread
 
 PARTICLES = 2048
@@ -35,6 +36,20 @@ class Marginal:
     model: Model
     threads: int | None = None
     retire: bool = True
+    by_rows = False
+
+    def run(self, fit: Fit, steps: list[Step], look: Look) -> tuple[Fit, float]:
+        ess = 1.0
+        for step in steps:
+            look(fit, step)
+            fit = self.step(fit, step)
+            ess = min([ess, *(cloud.ess for cloud in fit.clouds.values())])
+        return fit, ess
+
+    def trace(self, steps: list[Step]) -> Iterator[Fit]:
+        fit, keeping = Fit(), replace(self, retire=False)
+        for step in steps:
+            yield (fit := keeping.step(fit, step))
 
     def step(self, fit: Fit, step: Step) -> Fit:
         """Raises `Gone` if a cell comes too late for the factors that the clouds still hold."""
@@ -97,6 +112,8 @@ class Marginal:
         cloud, ancestors = self._resample(cloud, random)
         awaited = retirement.awaited(model, frame, rows, step.number, now)
         latest = [label(Kind.LEVEL, frame.last_origin), label(Kind.CALENDAR, now)]
+        if not self.retire:
+            latest += model.curve_labels(frame, frame.last_origin)
         needed = np.union1d(terms.used(), latest)
         growth = Growth(model, frame, cloud.parameters, cloud.factors, len(ancestors), random)
         growth.extend(np.union1d(needed, retirement.due(awaited, needed, frame, now)))

@@ -13,7 +13,7 @@ import numpy as np
 
 from filters.arrays import Floats, Integers
 from filters.cloud import Frame
-from filters.factors import SHAPES, Kind, labels
+from filters.factors import SHAPES, Kind, label, labels
 from filters.kernels.layout import Design, Law
 from filters.priors import PARAMETERS, QUANTITIES, Prior
 from filters.settings import Settings
@@ -133,6 +133,13 @@ class Model:
         sizes = np.array([frame.volumes.get(origin, last).log_size for origin in distinct.tolist()])
         codes, weights = (np.stack(each, axis=1) for each in zip(*slots, strict=True))
         return Terms(codes, weights, frame.shift + sizes[where] + self.pattern[j])
+
+    def curve_labels(self, frame: Frame, origin: int) -> list[int]:
+        """The shape factors of an origin's year, whether or not its cells so far give them any weight."""
+        return [
+            label(kind, (origin - frame.first_origin) // self.timeline.origins_per_year)
+            for kind in self.shapes
+        ]
 
     def law(self, parameters: Parameters, particles: int) -> Law:
         """`variation` is the coefficient of variation of a payment of one unit, so φ is its square."""

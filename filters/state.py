@@ -1,5 +1,6 @@
 """A portfolio's state: all that the next event needs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -51,3 +52,7 @@ class Step(NamedTuple):
     number: int
     origins: dict[str, list[int]]
     calendars: list[int]
+
+
+# A filter calls it before each step, with what it then knows.
+Look = Callable[[Fit, Step], None]
