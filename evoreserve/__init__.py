@@ -10,7 +10,11 @@ if TYPE_CHECKING:
     from evoreserve.backtesting.book import backtest as backtest
     from evoreserve.book import Book as Book
     from evoreserve.estimating import estimate as estimate
+    from evoreserve.exporting import export as export
+    from evoreserve.exporting import scenarios as scenarios
+    from evoreserve.frames import to_frame as to_frame
     from evoreserve.learning import learn_priors as learn_priors
+    from evoreserve.subjects import revalue as revalue
     from filters.errors import InputError as InputError
     from filters.priors import Prior as Prior
     from filters.results import Result as Result
@@ -34,6 +38,10 @@ _HOMES = {
     "backtest": "evoreserve.backtesting.book",
     "estimate": "evoreserve.estimating",
     "learn_priors": "evoreserve.learning",
+    "export": "evoreserve.exporting",
+    "revalue": "evoreserve.subjects",
+    "scenarios": "evoreserve.exporting",
+    "to_frame": "evoreserve.frames",
     "update": "stream.update",
 }
 __all__ = sorted(_HOMES)

@@ -11,12 +11,13 @@ from typing import Any, Self, get_args
 import msgspec
 
 from evoreserve.estimating import configure, prepare
+from evoreserve.supposing import what_if
 from filters.errors import InputError
 from filters.results import Result
 from state_store.store import Store
 from stream.events import Event
 from stream.feeds import Order
-from stream.messages import parse_message
+from stream.messages import Message, parse_message
 from stream.policy import Policy
 from stream.portfolios import Portfolios
 from stream.replaying import check_store, feed_of, take_news
@@ -53,10 +54,12 @@ class Book:
 
     def send(self, event: Event | Mapping[str, Any] | str | bytes) -> Result | None:
         """Take one event, a dict or JSON. A repeat gets its first result; gathered payments get None."""
-        if not isinstance(event, str | bytes):
-            event = _as_json(event)
-        result = self._portfolios.take(parse_message(event)).result
+        result = self._portfolios.take(_message(event)).result
         return None if result is None else _decoded(result)
+
+    def what_if(self, event: Event | Mapping[str, Any] | str | bytes) -> Result:
+        """The result that `send` would give for some new or changed cells. Nothing is stored."""
+        return next(what_if(self._portfolios, [_message(event)]))
 
     def replay(
         self, source: object, *, by: Order = "diagonal", as_of: str | int | None = None
@@ -103,6 +106,10 @@ class Book:
 
 def _decoded(result: bytes) -> Result:
     return msgspec.json.decode(result, type=Result)
+
+
+def _message(event: object) -> Message:
+    return parse_message(event if isinstance(event, str | bytes) else _as_json(event))
 
 
 def _as_json(event: object) -> str:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from evoreserve.config import Config, load_config
+from evoreserve.frames import Results
 from filters.errors import InputError
 from filters.results import Result
 from filters.settings import Settings
@@ -48,11 +49,11 @@ def configure(config: str | Path | None, options: dict[str, Any]) -> Config:
 
 def estimate(
     source: object, *, as_of: str | int | None = None, config: str | Path | None = None, **options: Any
-) -> dict[str, Result]:
+) -> Results:
     """The result of each portfolio in a file, a data frame or a triangle, by the portfolio's name.
 
     `options` are keys of the config file, such as `particles=4096` or `amounts="cumulative"`.
     """
     chosen = configure(config, options)
     _, events, settings = prepare(source, as_of, chosen)
-    return {result.portfolio: result for result in estimates(events, settings, chosen.threads)}
+    return Results({result.portfolio: result for result in estimates(events, settings, chosen.threads)})

@@ -85,8 +85,7 @@ def wanted_cells(state: State, model: Model, line: str) -> Cells:
     cells = by_origin(*outstanding(state, model, line))
     if not state.settings.discount or not len(cells.origins):
         return cells
-    ahead = _periods_ahead(state, model, cells.origins, cells.developments)
-    factors = discount_factors(state.settings.discount, ahead, model.timeline.periods_per_year)
+    factors = discounts(state, model, cells.origins, cells.developments)
     last = np.full(len(factors), cells.groups.max() + 1)
     return cells._replace(groups=np.vstack([cells.groups, last]), worth=np.vstack([cells.worth, factors]))
 
@@ -187,9 +186,15 @@ def parameter_intervals(model: Model, cloud: Cloud) -> dict[str, Interval]:
     return {name: fixed.get(name) or risk.interval(each, cloud.weights) for name, each in values.items()}
 
 
-def _periods_ahead(state: State, model: Model, origins: Integers, developments: Integers) -> Integers:
+def periods_ahead(state: State, model: Model, origins: Integers, developments: Integers) -> Integers:
     """From 0, for the next period. A cell that is overdue is expected in that one."""
     return (model.calendars(origins, developments) - state.fit.now - 1).clip(min=0)
+
+
+def discounts(state: State, model: Model, origins: Integers, developments: Integers) -> Floats:
+    """What a payment of 1 in each of some cells is worth at the valuation."""
+    ahead = periods_ahead(state, model, origins, developments)
+    return discount_factors(state.settings.discount or (0.0,), ahead, model.timeline.periods_per_year)
 
 
 def _cash_flows(
@@ -198,7 +203,7 @@ def _cash_flows(
     """`parts` hold the origins, developments and means of cells."""
     if not (columns := [np.concatenate(each) for each in zip(*parts, strict=True)]):
         return {}
-    flows = np.bincount(_periods_ahead(state, model, *columns[:2]), columns[2])
+    flows = np.bincount(periods_ahead(state, model, *columns[:2]), columns[2])
     return {
         model.timeline.calendar_label(state.fit.now + 1 + k): flow for k, flow in enumerate(flows.tolist())
     }

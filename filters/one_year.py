@@ -21,7 +21,6 @@ from filters.state import State
 from filters.thinning import thinned
 from filters.threads import spread
 
-SOLVENCY_LEVEL = 0.995
 # Of each path's own filter and forecast. Their noise adds to the variance, so they are not fewer.
 PARTICLES, SCENARIOS = 256, 256
 
@@ -36,7 +35,7 @@ def one_year(state: State, outlook: Forecast, threads: int | None) -> OneYear:
     if paid:
         spread(_reserve_again, paths, threads, state, due, paid, closing)
     results = {line: paid[line].sum(axis=1) + closing[line] - outlook.lines[line].mean for line in paid}
-    total, levels = sum(results.values(), np.zeros(paths)), sorted({*settings.quantiles, SOLVENCY_LEVEL})
+    total, levels = sum(results.values(), np.zeros(paths)), sorted({*settings.quantiles, risk.SOLVENCY_LEVEL})
     means = {line: float(results[line].mean()) if line in results else 0.0 for line in outlook.lines}
     # Neighbouring paths paid alike, so their differences show the noise of choosing paths among the scenarios.
     variance = np.mean(np.diff(total) ** 2) / (2 * paths) + total.var() / count

@@ -1,6 +1,6 @@
 """What an event gives back. `msgspec.json.encode` of a `Result` is its public JSON; docs/results.md has each key."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -44,6 +44,11 @@ class LineSummary(Summary, frozen=True, kw_only=True):
     cash_flows: dict[str, float]
     origins: dict[str, Summary]
     parameters: dict[str, Interval]
+
+    def _repr_html_(self) -> str:
+        from filters.display import summaries_html
+
+        return summaries_html("Origin", self.origins, self)
 
 
 class Distribution(Record, frozen=True, kw_only=True):
@@ -181,3 +186,21 @@ class Result(Record, frozen=True, kw_only=True):
     diagnostics: Diagnostics
     warnings: tuple[str, ...]
     judgement: Judgement | None = None
+
+    # These modules import this one, so it imports them only when they are used.
+
+    def to_frame(self, table: str = "origins") -> Any:
+        """A pandas data frame of one of the tables that docs/results.md lists."""
+        from filters.tabulation import as_frame, tabulate
+
+        return as_frame(tabulate([self], table))
+
+    def __repr__(self) -> str:
+        from filters.display import headline
+
+        return headline(self)
+
+    def _repr_html_(self) -> str:
+        from filters.display import result_html
+
+        return result_html(self)

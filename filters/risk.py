@@ -9,6 +9,9 @@ import numpy as np
 from filters.arrays import Floats, Integers
 from filters.results import Distribution, Interval, RiskAdjustment, Summary
 
+# One year in two hundred, at which Solvency II sets capital.
+SOLVENCY_LEVEL = 0.995
+
 
 @lru_cache(maxsize=4096)
 def level_key(level: float) -> str:

@@ -25,6 +25,8 @@ _BOUNDS = {
     "one_year_paths": (10, limits.SCENARIOS),
 }
 RATES = (-0.1, 0.9)
+# These say how a fit is valued, and can change without fitting again.
+VALUATION = frozenset({"quantiles", "discount", "risk_adjustment", "one_year", "one_year_paths"})
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

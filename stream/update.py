@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import msgspec
+
 from filters import fitting
 from filters.alerts import alerts
 from filters.cautions import cautions
@@ -46,6 +48,20 @@ def update(state: State, event: Event, threads: int | None = None) -> tuple[Stat
         diagnostics=Diagnostics(ess=taken.ess),
         warnings=cautions(taken, outlook),
         judgement=_judgement(state),
+    )
+
+
+def revalued(state: State, result: Result, threads: int | None = None) -> Result:
+    """The state's own result, after a change to the settings that `filters.settings.VALUATION` names."""
+    outlook = forecast(state, threads)
+    return msgspec.structs.replace(
+        result,
+        total=outlook.total,
+        lines=outlook.lines,
+        diversification_benefit=outlook.diversification_benefit,
+        discounted=outlook.discounted,
+        risk_adjustment=outlook.risk_adjustment,
+        one_year=one_year(state, outlook, threads) if state.settings.one_year else None,
     )
 
 

@@ -10,12 +10,13 @@ from rich.table import Table
 from rich.text import Text
 
 from evoreserve.cli.console import printable
+from filters.display import decimals_of, findings, summary_figures, summary_headers
 from filters.figures import decimals_for as decimals_for
-from filters.figures import percent as percent
-from filters.results import Result, Summary
+from filters.results import Result
 
 # Above this many rows of origins, a result is shown by line alone.
 ORIGIN_ROWS = 90
+MOST_ALERTS = 12
 
 
 def print_json(results: Iterable[msgspec.Struct]) -> None:
@@ -46,15 +47,6 @@ def print_table(
     Console(width=10_000, highlight=False).print(table)
 
 
-def _figures(summary: Summary, decimals: int) -> list[str]:
-    values = (summary.paid, summary.mean, summary.sd, *summary.quantiles.values())
-    return [f"{value:z,.{decimals}f}" for value in values]
-
-
-def _headers(summary: Summary) -> list[str]:
-    return ["Paid", "Reserve", "SD", *map(percent, summary.quantiles)]
-
-
 def print_results(results: Iterable[Result], as_json: bool) -> None:
     if as_json:
         print_json(results)
@@ -64,27 +56,30 @@ def print_results(results: Iterable[Result], as_json: bool) -> None:
 
 
 def _print_result(result: Result) -> None:
-    total, decimals = result.total, decimals_for(result.total.mean or result.total.paid)
+    total, decimals = result.total, decimals_of(result)
     click.secho(f"\n{printable(result.portfolio)}, valued at {result.valuation}\n", bold=True)
     by_origin = sum(each.sd > 0 for line in result.lines.values() for each in line.origins.values())
     sections = []
     for name, line in result.lines.items():
         shown = line.origins if by_origin <= ORIGIN_ROWS else {}
-        rows = [[name, origin, *_figures(summary, decimals)] for origin, summary in shown.items()]
-        sections.append([*rows, [name, "all", *_figures(line, decimals)]])
+        rows = [[name, origin, *summary_figures(summary, decimals)] for origin, summary in shown.items()]
+        sections.append([*rows, [name, "all", *summary_figures(line, decimals)]])
     if by_origin > ORIGIN_ROWS:
         sections = [[row for section in sections for row in section]]
     if len(result.lines) > 1:
-        sections.append([["Total", "", *_figures(total, decimals)]])
-    print_table(["Line", "Origin", *_headers(total)], sections, names=2, totals=by_origin <= ORIGIN_ROWS)
-    margins = ", ".join(f"{x:,.{decimals}f} at {percent(level)}" for level, x in total.risk_margin.items())
-    click.echo(
-        f"\nReserve to development {result.horizon}: {total.mean:z,.{decimals}f} "
-        f"(simulation error {total.simulation_error:,.{decimals}f}).\nRisk margin: {margins}."
+        sections.append([["Total", "", *summary_figures(total, decimals)]])
+    print_table(
+        ["Line", "Origin", *summary_headers(total)], sections, names=2, totals=by_origin <= ORIGIN_ROWS
     )
-    if len(result.lines) > 1:
-        benefits = (f"{x:.0%} at {percent(level)}" for level, x in result.diversification_benefit.items())
-        click.echo(f"Diversification benefit: {', '.join(benefits)}.")
+    click.echo("\n" + "\n".join(findings(result)))
+    _print_notices(result)
+
+
+def _print_notices(result: Result) -> None:
+    for alert in result.alerts[:MOST_ALERTS]:
+        click.echo(f"Alert: {printable(alert.message)}")
+    if len(result.alerts) > MOST_ALERTS:
+        click.echo(f"There are {len(result.alerts) - MOST_ALERTS} more alerts, which --json gives.")
     for warning in result.warnings:
         click.echo(f"Warning: {printable(warning)}")
 
@@ -100,10 +95,17 @@ def print_history(results: Iterable[Result], as_json: bool) -> None:
     for portfolio, history in histories.items():
         decimals = decimals_for(max(result.total.mean for result in history))
         rows = [
-            [str(each.sequence), each.event, each.valuation, *_figures(each.total, decimals)]
+            [
+                str(each.sequence),
+                each.event,
+                each.valuation,
+                *summary_figures(each.total, decimals),
+                str(len(each.alerts) or ""),
+            ]
             for each in history
         ]
         click.secho(f"\n{printable(portfolio)}\n", bold=True)
-        print_table(["#", "Event", "Valuation", *_headers(history[-1].total)], [rows], names=3)
-        for warning in history[-1].warnings:
-            click.echo(f"Warning: {printable(warning)}")
+        print_table(
+            ["#", "Event", "Valuation", *summary_headers(history[-1].total), "Alerts"], [rows], names=3
+        )
+        _print_notices(history[-1])

@@ -1,0 +1,25 @@
+"""`evoreserve revalue`."""
+
+import click
+
+from evoreserve.cli.options import json_option, modelling_options
+from evoreserve.cli.stored import store_option
+from evoreserve.cli.subject_options import portfolio_option
+from evoreserve.cli.tables import print_results
+from evoreserve.config import Config
+from evoreserve.subjects import subjects_of
+from stream import logs
+
+
+@click.command()
+@store_option
+@portfolio_option
+@json_option
+@modelling_options
+def command(store: str, names: tuple[str, ...], as_json: bool, config: Config) -> None:
+    """A store's latest results with other --discount, --risk-adjustment, --quantiles or --one-year.
+
+    The fit stays as it is, and nothing is stored.
+    """
+    logs.configure("text", "warning")
+    print_results((each.latest for each in subjects_of(None, store, config, names)), as_json)
