@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from filters.state import State as State
     from stream.events import Cell as Cell
     from stream.events import Event as Event
+    from stream.reading import ReadOptions as ReadOptions
+    from stream.reading import read_table as read_table
+    from stream.reading.chainladder_triangles import to_chainladder as to_chainladder
     from stream.update import update as update
 
 _HOMES = {
@@ -31,6 +34,7 @@ _HOMES = {
     "Event": "stream.events",
     "InputError": "filters.errors",
     "Prior": "filters.priors",
+    "ReadOptions": "stream.reading",
     "Result": "filters.results",
     "Settings": "filters.settings",
     "State": "filters.state",
@@ -42,6 +46,8 @@ _HOMES = {
     "revalue": "evoreserve.subjects",
     "scenarios": "evoreserve.exporting",
     "to_frame": "evoreserve.frames",
+    "read_table": "stream.reading",
+    "to_chainladder": "stream.reading.chainladder_triangles",
     "update": "stream.update",
 }
 __all__ = sorted(_HOMES)

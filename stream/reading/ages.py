@@ -155,7 +155,10 @@ def _by_count(
     counts, (_, lengths) = _counts(records, role), _starts(records, origins)
     rows, header = _rows(records, origins, counts), records.header(role)
     unit = unit_of(header or records.labels[role].texts[0].rstrip("0123456789").lstrip("0123456789"))
-    distinct = sorted({count for row in rows.values() for count in row}) or [1]
+    seen = {count for row in rows.values() for count in row}
+    if records.layout.across == role:  # The headers of empty columns also show how development is counted.
+        seen |= {count_in(records.table.headers[index]) or 0 for index in records.layout.roles["amount"]}
+    distinct = sorted(seen) or [1]
     counting = options.development_as or _counting(records, role, rows, distinct, unit, int(lengths.min()))
     if counting == "months":
         return Ages(origins, counts, lengths, counting)
@@ -196,7 +199,9 @@ def _counting(
         at_zero = _counts(records, role) == 0
         second = distinct[distinct.index(0) + 1] if distinct[-1] else 0
         empty = not np.nansum(np.abs(records.amounts.values[at_zero])) and second > 1
-        if empty or from_zero < sum(row[0] == second > 0 for row in rows.values()):
+        # A lone diagonal, or missing upper-left cells, leave one row of a series that starts at lag 1.
+        starts = [row for row in rows.values() if row[0] == second > 0]
+        if empty or from_zero < len(starts) + any(len(row) > 1 for row in starts):
             raise InputError(
                 f"{records.at(int(at_zero.argmax()), role)}: development 0 is before the origin, since the "
                 f"other amounts start at {second}. Correct or remove it, or give --development-as lag0."
@@ -204,6 +209,8 @@ def _counting(
         return "lag0"
     if _in_months(rows, distinct, unit):
         return "months"
+    if distinct[0] == 0:
+        return "lag0"
     own = records.header(role).casefold() == "development"
     if not (own or unit or length == 1) and len(distinct) < 3 and all(count % 3 == 0 for count in distinct):
         if "age" in records.header(role).casefold():

@@ -14,6 +14,7 @@ from filters.errors import InputError
 from filters.timeline import parse_period
 from stream.events import Event
 from stream.feeds import calendar_of
+from stream.reading.columns import Labels
 from stream.reading.facts import check_cells
 from stream.reading.frames import from_arrow
 from stream.reading.headers import assign, listed
@@ -48,18 +49,17 @@ def from_chainladder(triangle: Any, options: ReadOptions, warnings: list[str]) -
     if not keys and len(levels) == 1 and len(triangle.index) > 1:
         keys = {"line": levels}
     kept = [level for names in keys.values() for level in names]
-    triangle = triangle[[triangle.columns[index] for index in money.values()]]
-    if len(triangle.index) > 1 and len(kept) < len(levels):
-        triangle = triangle.groupby(kept).sum() if kept else triangle.sum(axis=0, keepdims=True)
-    check_cells(len(triangle.index) * triangle.shape[2] * triangle.shape[3] // 2, _PLACE)
-    values = np.array(triangle.set_backend("numpy").values, float)
+    names = Labels.of(["\0".join(map(str, row)) for row in triangle.index[kept].to_numpy()])
+    check_cells(len(names.texts) * triangle.shape[2] * triangle.shape[3] // 2, _PLACE)
+    values = np.stack([_summed(triangle.values, column, names) for column in money.values()], axis=1)
     starts = np.asarray(triangle.odims).astype("datetime64[M]")
     ends = np.asarray(triangle.valuation).astype("datetime64[M]").reshape(values.shape[2:], order="F")
     known = (ends >= starts[:, None]) & (ends <= np.datetime64(triangle.valuation_date, "M"))
     paid = _with_zeros(values[:, 0], ends, known, triangle.is_cumulative, warnings)
     series, origins, ages = np.nonzero(known & ~np.isnan(paid))
     columns = {
-        level: pa.array(triangle.index[level].astype(str).to_numpy()[series], pa.string()) for level in kept
+        level: pa.array([name.split("\0")[i] for name in names.texts]).take(series)
+        for i, level in enumerate(kept)
     }
     columns["origin"] = pa.array(starts[origins].astype("datetime64[D]"))
     columns["valuation"] = pa.array((ends[origins, ages] + 1).astype("datetime64[D]") - 1)
@@ -77,6 +77,22 @@ def from_chainladder(triangle: Any, options: ReadOptions, warnings: list[str]) -
         development_grain=_GRAINS[triangle.development_grain],
     )
     return replace(from_arrow(pa.table(columns), _PLACE), declared=declared)
+
+
+def _summed(values: Any, column: int, names: Labels) -> NDArray[np.float64]:
+    """One column of dense or sparse values, summed by name; NaN where none of them holds anything."""
+    if isinstance(values, np.ndarray):
+        coords = np.array(np.nonzero(~np.isnan(values)))
+        amounts = values[tuple(coords)]
+    else:
+        coords, amounts = values.coords, values.data
+    chosen = (coords[1] == column) & ~np.isnan(amounts)
+    series, _, origins, ages = coords[:, chosen]
+    cells = names.codes[series], origins, ages
+    sums = np.full((len(names.texts), *values.shape[2:]), np.nan)
+    sums[cells] = 0
+    np.add.at(sums, cells, amounts[chosen])
+    return sums
 
 
 def _with_zeros(

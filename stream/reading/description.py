@@ -7,6 +7,7 @@ from filters.timeline import parse_period
 from stream.events import Event
 from stream.feeds import calendar_of
 from stream.reading.facts import Source
+from stream.reading.headers import listed
 from stream.reading.options import Amounts
 
 
@@ -49,11 +50,15 @@ def describe(place: str, sources: Sequence[Source], events: Sequence[Event], inf
     )
     timeline, calendar = max(latest, key=lambda pair: pair[0].calendar_end(pair[1]))
     lines = _counted(sum(len({cell.line for cell in event.cells}) for event in events), "line")
+    if len(events) > 1:
+        lines += f" in {len(events):,} portfolios"
+    elif (names := sorted({cell.line for cell in cells})) != ["all"]:
+        lines += f" ({listed(names, 6)})"
     paid = math.fsum(map(paid_to_date, events))
     return (
         f"Read {place} as {_either(source.form for source in sources)}; {kinds} amounts{why[inferred]}; "
         f"exposure: {exposure}.\n"
-        f"{lines}{f' in {len(events):,} portfolios' if len(events) > 1 else ''}; "
+        f"{lines}; "
         f"{_either(map(str, timelines))}; origins {origins[0]} to {origins[-1]}; valued at "
         f"{timeline.calendar_label(calendar)}; paid to date {paid:,.{0 if abs(paid) >= 1000 else 2}f}."
     )

@@ -1,6 +1,7 @@
 """What the tables say, cell by cell, with where each was said."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -90,7 +91,9 @@ def names_of(records: Records, line: str, warnings: list[str]) -> tuple[Labels, 
 
 def _mend_spelling(lines: Labels, place: str, warnings: list[str]) -> Labels:
     """A rare `motor` or `Motor.` among many `Motor` is the same line."""
-    keys = [re.sub(r"\s", "", text).rstrip(".").casefold() for text in lines.texts]
+    keys = [
+        re.sub(r"\s", "", unicodedata.normalize("NFKC", text)).rstrip(".").casefold() for text in lines.texts
+    ]
     if len(set(keys)) == len(keys):
         return lines
     usual: dict[str, tuple[str, int]] = {}

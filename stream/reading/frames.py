@@ -109,6 +109,10 @@ def read_object(source: Any, sheet: str = "") -> list[Table]:
     place = f"the {type(source).__name__}" + (f" of line {sheet!r}" if sheet else "")
     if hasattr(source, "reset_index"):
         return [_from_pandas(source, place, sheet)]
+    if type(source).__name__ == "LazyFrame":
+        source = source.collect()
+    if isinstance(source, np.ndarray) and source.dtype.names:
+        source = {name: source[name].tolist() for name in source.dtype.names}
     if hasattr(source, "__arrow_c_stream__"):
         return [from_arrow(pa.table(source), place, sheet)]
     if isinstance(source, Mapping) and source:

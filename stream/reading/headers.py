@@ -13,13 +13,13 @@ Roles = dict[str, tuple[int, ...]]
 _UNIT = "(years?|yrs?|halfyear|half|semester|quarters?|qtrs?|months?|mths?|mos|periods?)"
 _DATE = "(date|dt|day|time|timestamp|datetime)"
 _WHEN = f"{_UNIT}*(end|ended|ending|start)?{_DATE}?"
-_ACCIDENT = "(accident|acc|acci|loss|origin|occurrence|occ|incident|injury)"
+_ACCIDENT = "(accident|acc|acci|loss|origin|occurrence|occurred|occ|incident|injury)"
 _DEVELOPMENT = "(development|develop|devel|devt|dev)"
 _NAME = "(name|code|id|cd|no)?"
 _MONEY = "(usd|eur|gbp|cad|aud|chf|nzd|jpy|zar|inr|sek|nok|dkk|pln|in|000s?|thousands?|millions?|k|m)*"
 _KIND = "cumulative|cumulated|cumul|cum|incremental|increments?|incr|inc|todate|itd|ptd|inperiod"
 _PLAIN = "loss|losses|claims?|amounts?|amt|values?|and|net|gross|triangle|transaction|txn"
-_PAID = "paid|payments?"
+_PAID = "paid|payments?|pmts?"
 _PREMIUM = "(premiums?|prem|ep)"
 
 # For each role, patterns from the most to the least telling. They match a header without its spaces.
@@ -28,21 +28,20 @@ _PATTERNS = {
     "line": [
         f"(lines?|lob|lineofbusiness|businessline|reservingclass|classofbusiness){_NAME}",
         f"(class|segment|reservingsegment|branch|branche|sparte|ramo){_NAME}",
-        f"(coverage|cover|product|productline|peril){_NAME}",
+        f"(coverage|cover|product|productline|peril|reservingline|business|triangle){_NAME}",
     ],
-    "claim": ["(claim|clm|transaction|payment)(id|no|nbr|num|number|ref|reference|key)"],
+    "claim": ["claim|(claim|clm|transaction|payment)(id|no|nbr|num|number|ref|reference|key)"],
     "currency": ["currency(code)?|ccy"],
     "measure": ["measure|metric|variable|basis|(transaction|trans|txn|amount|value|data|movement)?type"],
     "origin": [
         f"(?!loss$)(fiscal|financial)?{_ACCIDENT}(fiscal|financial|fy)?{_WHEN}|origins|a[yqmh]|dol|doa"
-        f"|({_UNIT}|date)of{_ACCIDENT}|(claim|event)({_UNIT}|date)"
+        f"|({_UNIT}|date)of{_ACCIDENT}|(claim|event)({_UNIT}|date)|incurr(ed|al)({_UNIT}|date)"
         "|(schaden|anfall|unfall)(jahr|datum)|(annee|exercice|date)?(de)?survenance",
         f"(underwriting|uw|policy|treaty){_UNIT}|uwy|uy|py|yoa|yearofaccount|cohort",
         f"(report|reported|notification){_UNIT}|(fiscal|financial){_UNIT}|f[yq]|year|yr|quarter|month",
     ],
     "development": [
-        f"(in)?{_UNIT}?{_DEVELOPMENT}?(lag|age|maturity|delay|duration)(in)?{_UNIT}?|{_DEVELOPMENT}"
-        f"|{_UNIT}(of{_DEVELOPMENT}|{_DEVELOPMENT}|developed|elapsed|since{_ACCIDENT})",
+        f"(in)?{_UNIT}?({_DEVELOPMENT}|evaluation|valuation)?(lag|age|maturity|delay|duration)(in)?{_UNIT}?|{_DEVELOPMENT}|{_UNIT}(of{_DEVELOPMENT}|{_DEVELOPMENT}|developed|elapsed|since{_ACCIDENT})",
         f"{_DEVELOPMENT}(in)?{_WHEN}(index|no|number)?|d[yqm]|abwicklungsjahr|entwicklungsjahr|developpement",
         "months|years|quarters|period",
     ],
@@ -58,7 +57,8 @@ _PATTERNS = {
     ],
     "amount": [
         f"(?=.*({_PAID})|({_KIND})({_PLAIN})*{_MONEY}$)({_KIND}|{_PAID}|{_PLAIN}|(?<=.)and(alae|dcc)|(?<=loss)alae)+{_MONEY}",
-        f"(?=.*({_PAID}))({_KIND}|{_PAID}|{_PLAIN}|total)+{_MONEY}|zahlung(en)?|paiements?|reglements?",
+        f"(?=.*({_PAID}))({_KIND}|{_PAID}|{_PLAIN}|total)+{_MONEY}"
+        "|(kumuliert.?)?zahlung(en)?(kumuliert)?|(paiement|reglement)s?(cumules?)?",
         f"(?!.*(count|number|sever|ratio|percent|pct|rate|factor|date|year|type|method|unpaid)).*({_PAID}).*(?<!id)|.*(?<!un)paid",
         f"({_KIND}|loss|losses|claims|claim(?=am)|amounts?|amt|values?|net|gross|transaction|txn)+{_MONEY}|betrag|montant",
         f"(?=.*(incur|reported(claims|loss)))({_KIND}|{_PLAIN}|case|total|incurred|incur|reported)+{_MONEY}",
@@ -69,6 +69,7 @@ _PATTERNS = {
         f"(earned|onlevel|total)*{_PREMIUM}(earned|amount)?{_MONEY}|pramien?|praemien?|primes?(acquises?)?",
         f"(gross|direct)(earned)?{_PREMIUM}{_MONEY}|earned{_PREMIUM}(dir|direct|gross)|gep",
         f"(gross|net|direct)?written{_PREMIUM}{_MONEY}|gwp|nwp|volume",
+        "(?!.*(ceded|unearned|ratio|rate|percent|date|year|pure|type|paid|tax)).*(premium|exposure).*",
     ],
 }
 _COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _PATTERNS.items()}
@@ -115,9 +116,15 @@ def amounts_named(text: str) -> Amounts | None:
     return "cumulative" if cumulative and not incremental else None
 
 
-def names_other_measure(text: str) -> bool:
-    """Whether a title or label speaks of something else than paid claims."""
+def names_other_measure(text: str, title: bool = False) -> bool:
+    """Whether a label speaks of something else than paid claims. A title may well say "reserve review"."""
     spaced = words(text)
+    if title and " " in spaced:
+        spaced = re.sub(
+            r"\b((?<!case )reserves?|ibnr|projection|reported(?= (as|at|in|to))|numbers?(?! of))\b",
+            "",
+            spaced,
+        )
     if re.search(r"\b(paid|payments?)\b", spaced):
         return bool(re.search(r"\b(counts?|factors?|ratios?|ldfs?|age to age|severity|projected)\b", spaced))
     return bool(_OTHER_MEASURE.search(spaced))

@@ -20,8 +20,8 @@ Shape = Literal["long", "wide", "exposure"]
 HEADER_ROWS = 200
 TIMES = ("development", "valuation", "payment")
 _COUNT = re.compile(
-    r"(?:(?:development|dev|lag|age|year|yr|quarter|qtr|month|period|paid|cum|d[yqm]?|[xyqmtlpv])[ _.-]*)*"
-    r"(-?\d{1,4})(?:\.0+)?[ _.-]*(?:months?|mths?|mos?|m|years?|yrs?|y|quarters?|qtrs?|q)?\.?"
+    r"(?:(?:development|dev|lag|age|year|yr|quarter|qtr|month|period|paid|cum|d[yqm]?|[xyqmtlpv])[ _.-]*){0,4}"
+    r"(-?\d{1,4})(?:\.0+)?[ _.-]*(?:months?|mths?|mos?|m|years?|yrs?|y|quarters?|qtrs?|q|st|nd|rd|th)?\.?"
 )
 _RATIO = re.compile(r"\d{1,3} ?(-|–|:|/|to) ?(\d{1,3}|ult\w*)", re.IGNORECASE)
 _TOTAL = re.compile(r"\b((grand|sub) ?)?(totals?|totale?|totaal|sum|summe|gesamt\w*|somme)\b|^all( \w+)*$")
@@ -92,9 +92,13 @@ def shape_of(headers: Sequence[str], options: ReadOptions) -> Shape | None:
     if across and across[0] > 0:
         if "origin" in found and found["origin"][0][1] < across[0]:
             return "wide"
-        corner, positions = headers[across[0] - 1], [_position(headers[index]) or 0 for index in across]
+        positions = [_position(headers[index]) or 0 for index in across]
         steps = {later - earlier for earlier, later in pairwise(positions)}
-        if len(across) > 1 and steps <= {1, 3, 6, 12, 365, 366} and not is_total(corner):
+        # With no word for the origin, only evenly rising periods tell a header from a row of data.
+        dates = sum(count_in(headers[index]) is None for index in across)
+        numbers = any(re.fullmatch(r"[\W\d]*\d\W*", h) for i, h in enumerate(headers) if i not in across)
+        rising = len(across) > (2 if dates else 1) and steps <= {1, 3, 6, 12, 365, 366}
+        if rising and not numbers and not any(map(is_total, headers[: across[0]])):
             return "wide"
     if "origin" in found and "exposure" in found and not any(role in found for role in (*TIMES, "amount")):
         return "exposure"
@@ -110,7 +114,9 @@ def layout_of(table: Table, options: ReadOptions) -> Layout:
         columns = options.columns
         if shape == "exposure":
             columns = {role: name for role, name in columns.items() if role in ("origin", "exposure")}
-        return Layout(shape, assign(headers, columns, table.place))
+        roles = assign(headers, columns, table.place)
+        lines_across = "amount" in columns and "line" not in roles and len(roles["amount"]) > 1
+        return Layout(shape, roles, "line" if lines_across else "")
     across = _across(headers)
     roles = assign(
         ["" if i in across else header for i, header in enumerate(headers)], options.columns, table.place
@@ -128,7 +134,7 @@ def layout_of(table: Table, options: ReadOptions) -> Layout:
         if not free:
             raise no_table(table.place, [headers], options)
         roles["origin"] = (free[-1],)
-    _check_across(table, across)
+    _check_across(table, across, roles)
     return Layout("wide", {**roles, "amount": tuple(across)}, "development")
 
 
@@ -137,18 +143,23 @@ def _are_origins(headers: Sequence[str], across: list[int]) -> bool:
     return all((moment := read_moment(headers[index])) and moment.month > 12_000 for index in across)
 
 
-def _check_across(table: Table, across: list[int]) -> None:
+def _check_across(table: Table, across: list[int], roles: Roles) -> None:
     seen: set[str] = set()
-    for index in range(across[0], min(across[-1] + 2, len(table.headers))):
+    first, second = (count_in(table.headers[index]) or 0 for index in (across * 2)[:2])
+    starts_late = 0 < second - first < first < 1000
+    for index in range(across[0] - 1, min(across[-1] + 2, len(table.headers))):
         header = table.headers[index]
+        if index not in across and any(index in indices for indices in roles.values()):
+            continue
         if index in across and header in seen:
             raise InputError(
                 f"{table.at(table.first_row - 1)}: two columns are headed {header!r}. "
                 "Keep one triangle across the sheet; others may stand below it or on sheets of their own."
             )
         seen.add(header)
-        doubtful = index < across[-1] or re.match(r"\d", header)
-        if index not in across and header and doubtful and not role_of(header) and not is_total(header):
+        beside = starts_late if index < across[0] else header and index < across[-1]
+        doubtful = beside or re.match(r"[\d#]", header)
+        if index not in across and doubtful and not role_of(header) and not is_total(header):
             raise InputError(
                 f"{table.at(table.first_row - 1, index)}: this is not a development period. "
                 "Head it with a lag, an age in months or a valuation date, or remove the column."
@@ -206,6 +217,42 @@ def _starts_block(row: Row, origin: int, options: ReadOptions) -> bool:
     return sum(bool(_RATIO.fullmatch(text)) for text in texts) > 1 or shape_of(texts, options) is not None
 
 
+def _headers_at(rows: Sequence[Row], start: int) -> list[str]:
+    """A header that spans two rows may be held by the row above, or as pandas writes it by the one below."""
+    headers = _texts(rows[start])
+    for row in (*rows[max(start - 1, 0) : start], *rows[start + 1 : start + 2]):
+        texts = _texts(row)
+        if len(texts) == len(headers) and sum(map(bool, texts)) > 1 and not any(map(is_period, texts)):
+            for index, text in enumerate(texts):
+                free = not headers[index] or (_role(headers[index]) == "development" and _across(headers))
+                if free and _role(text) in ("portfolio", "line", "origin", "exposure"):
+                    headers[index] = text
+    return headers
+
+
+def _role(header: str) -> str:
+    return (role_of(header) or ("",))[0]
+
+
+def exposures_by_line(rows: Sequence[Row], place: str, sheet: str) -> list[Table]:
+    """A sheet named for premium or exposure, with origins down and lines across, as a table for each line."""
+    for start, row in enumerate(rows[:HEADER_ROWS] if _role(sheet) == "exposure" else ()):
+        headers = _texts(row)
+        if sum(map(bool, headers)) > 1 and _role(next(filter(None, headers))) == "origin":
+            origin, *lines = (
+                index for index, header in enumerate(headers) if header and not is_total(header)
+            )
+            named = (
+                [{origin: "origin", line: sheet}.get(i, "") for i in range(len(headers))] for line in lines
+            )
+            load = _loader(rows[start + 1 :])
+            return [
+                Table(place, own, load, start + 2, headers[line])
+                for line, own in zip(lines, named, strict=True)
+            ]
+    return []
+
+
 def tables_in(
     rows: Sequence[Row], place: str, options: ReadOptions, sheet: str = "", delimiter: str = ""
 ) -> list[Table]:
@@ -213,22 +260,15 @@ def tables_in(
     start = find_header(rows, options)
     tables = []
     while start is not None:
-        headers, titles = _texts(rows[start]), titles_above(rows, start)
-        if start and len(rows[start - 1]) == len(
-            headers
-        ):  # A header merged over two rows is held by the upper.
-            above = _texts(rows[start - 1])
-            roles = [(role_of(text) or ("", 0))[0] if sum(map(bool, above)) > 1 else "" for text in above]
-            headers = [
-                header or (text if role in ("origin", "line", "exposure") else "")
-                for header, text, role in zip(headers, above, roles, strict=True)
-            ]
+        headers, titles = _headers_at(rows, start), titles_above(rows, start)
         across = _across(headers)
         found = candidates(headers, options.columns).get("origin")
         origin = found[0][1] if found else across[0] - 1 if across else 0
-        end = next((i for i in range(start + 1, len(rows)) if _starts_block(rows[i], origin, options)), None)
+        names_below = any(shape_of(_texts(row), options) == "exposure" for row in rows[start + 1 : start + 2])
+        first = start + 1 + names_below
+        end = next((i for i in range(first, len(rows)) if _starts_block(rows[i], origin, options)), None)
         body = rows[start + 1 : end]
-        if shape_of(headers, options):
+        if shape_of(headers, options) and (end is None or any(any(_texts(row)) for row in body)):
             table = Table(place, headers, _loader(body), start + 2, sheet, titles, delimiter)
             if delimiter:
                 check_widths(body, table, table.first_row)
@@ -265,5 +305,7 @@ def holds_other_measure(table: Table) -> bool:
         for title in table.titles
         if not re.search("premium|exposure|development (year|month|period|age)", words(title))
     ]
-    corners = [] if role_of(corner) and (role_of(corner) or ("",))[0] != "amount" else [corner]
-    return any(map(names_other_measure, (table.sheet, *titles[:1], *corners)))
+    labels = [table.sheet, corner if _role(corner) in ("", "amount") else ""]
+    return any(map(names_other_measure, labels)) or any(
+        names_other_measure(title, True) for title in titles[:1]
+    )

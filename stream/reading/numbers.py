@@ -18,7 +18,7 @@ Decimal = Literal["point", "comma"]
 
 _CURRENCY = (
     r"(?i)\b[a-z]{1,3}\$|\p{Sc}|usd|eur|gbp|cad|aud|nzd|chf|jpy|cny|inr|zar"
-    r"|sek|nok|dkk|pln|brl|mxn|kr\.?|zł|kč|円"
+    r"|sek|nok|dkk|pln|brl|mxn|kr\.?|zł|kč|円|\br"
 )
 _SPACE = r"[\s\p{Z}\x{200b}\x{feff}]"
 _GRAMMAR = (
@@ -125,7 +125,7 @@ def _tidy(text: pa.Array) -> pa.Array:
     for pattern, replacement in (
         (rf"^\s*([-+(]?)\s*(?:{_CURRENCY})\s*([-+(.,\d])", r"\1\2"),
         (rf"(\d\)?)\s*(?:{_CURRENCY})", r"\1"),
-        (r"^\s*\+?|\s+$", ""),
+        (r"^\s*['+]?|\s+$", ""),
         (r"^\( *(\d.*?) *\)$|^(\d.*?) *-$|^- +(\d.*)$", r"-\1\2\3"),
     ):
         text = pc.replace_substring_regex(text, pattern, replacement)
@@ -159,7 +159,10 @@ def _decimal_mark(text: pa.Array, delimiter: str, place: str, warnings: list[str
                 f"a decimal one, give --decimal {'point' if has_point else 'comma'}."
             )
             return "comma" if has_point else "point"
-        if has_point and not semicolons:
+        if has_point and delimiter and not semicolons:
+            warnings.append(
+                f"{place}: the point in {example} is read as a decimal one. If not, give --decimal comma."
+            )
             return "point"
     raise InputError(
         f"{place}: the mark in {example} may be a decimal one or group thousands, and no other number "

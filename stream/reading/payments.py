@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,27 +89,28 @@ class Grid:
         return exact_sums(cells, amounts, int(ends[-1]))
 
 
-def holds_payments(records: Records, options: ReadOptions) -> bool:
-    """Whether rows are to be added up, and not taken as the cells of a triangle."""
-    labels, roles = records.labels, records.layout.roles
-    if "payment" not in labels or any(
-        amounts_named(records.table.headers[i]) == "cumulative" for i in roles["amount"]
-    ):
-        return False
-    if "payment" in options.columns or "claim" in roles:
-        return True
-    moments = [
-        read_moment(text) or read_moment(text, "month-first") for text in labels["payment"].texts[:100]
-    ]
-    if records.header("payment").casefold() == "date" and all(
-        moment and moment.closes_month for moment in moments
-    ):
-        return False
-    accidents = [
-        read_moment(text) or read_moment(text, "month-first") for text in labels["origin"].texts[:100]
-    ]
-    dated = any(moment and moment.day for moment in moments) or any(m and 1 < m.day < 28 for m in accidents)
-    return dated and options.amounts != "cumulative"
+def as_payments(records: Records, options: ReadOptions) -> Records | None:
+    """The records, if they are to be added up and are not the cells of a triangle."""
+    roles = records.layout.roles
+    role = next((role for role in ("payment", "valuation", "development") if role in roles), None)
+    said = {amounts_named(records.table.headers[index]) for index in roles["amount"]}
+    if role is None or records.layout.across or "cumulative" in said:
+        return None
+    accidents, dates = (
+        [read_moment(text) or read_moment(text, "month-first") for text in records.labels[name].texts[:100]]
+        for name in ("origin", role)
+    )
+    of_claims = "claim" in roles or len({m.day for m in accidents if m and not m.closes_month}) > 1
+    dated = any(moment and moment.day for moment in dates)
+    if role != "payment":
+        if not (of_claims and dated and "incremental" in (*said, options.amounts)):
+            return None
+        layout = replace(records.layout, roles={**roles, "payment": roles[role]})
+        return replace(records, layout=layout, labels={**records.labels, "payment": records.labels[role]})
+    if "payment" in options.columns or of_claims:
+        return records
+    month_ends = records.header(role).casefold() == "date" and all(m and m.closes_month for m in dates)
+    return records if dated and not month_ends and options.amounts != "cumulative" else None
 
 
 @dataclass(frozen=True)
@@ -204,7 +205,7 @@ def _valuation(tables: list[_Dated], step: int, options: ReadOptions, warnings: 
     # Had the period run on, some payments would fall in the months that are left, as in earlier periods.
     calendar = np.arange(first, last + 1)
     earlier = calendar <= end - step
-    share = counts[earlier & (calendar % step > last % step)].sum() / max(counts[earlier].sum(), 1)
+    share = counts[earlier & (calendar % step > last % step)].sum() / (counts[earlier].sum() + 2)
     valued = last if (1 - share) ** counts[~earlier].sum() < 1e-3 else end
     warnings.append(
         f"{place}: the payments stop in {Period(1, last - lead)}, and are taken as complete to the end of "

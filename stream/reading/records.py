@@ -83,9 +83,10 @@ def read_records(table: Table, layout: Layout, options: ReadOptions, warnings: l
     for index in layout.roles.get("exposure", ())[:1]:
         values, marks = numbers[index].take(chosen)
         exposures = np.where(marks == Mark.NONE, values, np.nan)
-        if (marks == Mark.ABSENT).any():
-            place = table.at(rows[chosen][np.argmax(marks == Mark.ABSENT)], index)
-            warnings.append(f"{place}: it holds no number, and is read as giving no exposure.")
+        if (absent := marks == Mark.ABSENT).any() and not absent.all():
+            raise _not_an_amount(
+                table, rows[chosen][absent.argmax()] - table.first_row, index, columns[index]
+            )
     amounts = {i: numbers[i].take(chosen) for i in layout.roles.get("amount", ())}
     if not amounts:
         count = len(rows[chosen])
@@ -113,7 +114,7 @@ def _labels(role: str, indices: tuple[int, ...], columns: dict[int, Column], tab
 
 
 def _not_an_amount(table: Table, index: int, column: int, cells: Column) -> InputError:
-    cell = cells[index] if isinstance(cells, list) else cells[index].as_py()
+    cell = cells[index] if isinstance(cells, list) else cells[int(index)].as_py()
     return InputError(
         f"{table.at(table.first_row + index, column)}: {text_of(cell)[:60]!r} is not an amount. Give a "
         f"number within ±{limits.AMOUNT:g}, written like the others, or leave the cell empty if it is not "
@@ -125,7 +126,7 @@ def _data_rows(
     labels: dict[str, Labels], money: list[Numbers], layout: Layout, table: Table, warnings: list[str]
 ) -> Mask:
     """The rows that are not blank, notes, units, totals, or of another measure."""
-    has_number = np.logical_or.reduce([~np.isnan(numbers.values) for numbers in money])
+    has_number = np.logical_or.reduce([~np.isnan(values) & (marks == Mark.NONE) for values, marks in money])
     has_text = np.logical_or.reduce([numbers.marks != Mark.NONE for numbers in money])
     if layout.across == "origin":
         dated = labels["development"].where(lambda label: count_in(label) is not None or is_period(label))
@@ -139,9 +140,17 @@ def _data_rows(
     if (undated := keep & ~dated).any():
         for column in labels.values():
             keep &= ~(undated & column.where(is_total))
+        if layout.shape == "wide" and dated.any():  # Workings, set off from the triangle above them.
+            below = len(dated) - int(dated[::-1].argmax())
+            keep[below:] = np.logical_and.accumulate(keep[below:])
         last = len(keep) - 1 - int(keep[::-1].argmax())
         if keep[last] and undated[last] and _is_unlabelled_total(last, labels, money, keep):
             keep[last] = False
+    if "payment" in labels and layout.shape == "long":
+        unpaid = dated & np.isnan(money[0].values) & (money[0].marks == Mark.NONE)
+        if unpaid.any() and (unpaid := unpaid & labels["payment"].where(bool)).any():
+            place = table.at(table.first_row + int(unpaid.argmax()), layout.roles["amount"][0])
+            warnings.append(f"{place}: a dated row has no amount, and is left out ({unpaid.sum():,} in all).")
     if measure := labels.get("measure"):
         others = [text for text in measure.texts if names_other_measure(text)]
         if others and any(

@@ -14,8 +14,8 @@ from stream.reading.description import describe
 from stream.reading.facts import Fact, check_cells, triangle_facts
 from stream.reading.headers import check_roles, line_named, listed, role_of, words
 from stream.reading.layout import Layout, Table, holds_other_measure, layout_of
-from stream.reading.options import ReadOptions
-from stream.reading.payments import holds_payments, payment_facts
+from stream.reading.options import MONTHS, ReadOptions
+from stream.reading.payments import as_payments, payment_facts
 from stream.reading.records import read_records
 from stream.reading.sources import open_tables
 
@@ -52,6 +52,10 @@ def read_table(source: object, options: ReadOptions = ReadOptions()) -> Reading:
     if not events:
         raise InputError(
             f"{place}: there is no amount under its header. Give at least one row with an amount."
+        )
+    if {"gross", "net"} <= {word for name in {fact.line for fact in facts} for word in words(name).split()}:
+        warnings.append(
+            f"{place}: gross and net lines are both read, and the total adds them up. Keep one kind."
         )
     if empty := sorted(portfolios.keys() - {event.portfolio for event in events}):
         warnings.append(f"{place}: there is no amount for portfolio {listed(empty)}.")
@@ -98,9 +102,9 @@ def _paid_tables(
 
 def _line_of(table: Table, tables: list[Table]) -> str:
     """A table with no column of lines is named by its sheet, or by its title where it shares the sheet."""
-    shared = sum(other.place == table.place for other in tables) > 1
-    name = line_named(table.titles[0]) if shared and table.titles else ""
-    name = name or line_named(table.sheet)
+    levels = zip(*(other.titles for other in tables if other.place == table.place), strict=False)
+    telling = (level for level, titles in enumerate(levels) if len(set(map(line_named, titles))) > 1)
+    name = next((line_named(table.titles[level]) for level in telling), "") or line_named(table.sheet)
     return "all" if not name or (_NO_NAME.fullmatch(words(name)) and len(tables) == 1) else name
 
 
@@ -112,16 +116,22 @@ def _facts(laid_out: list[tuple[Table, Layout]], options: ReadOptions, warnings:
             f"{listed(laid_out[0][0].headers)}. Name them with --column development=HEADER and --column "
             "amount=HEADER."
         )
-    facts, payments, exposures = [], [], []
-    for table, layout in laid_out:
-        own = _options_for(table, options)
-        records = read_records(table, layout, own, warnings)
-        if not len(records):
-            continue
-        if layout.shape == "exposure":
-            exposures += triangle_facts(records, "", own, warnings)
-        elif holds_payments(records, own):
-            payments.append((records, _line_of(table, tables)))
+    facts: list[Fact] = []
+    payments, exposures = [], []
+    read = [read_records(table, layout, _options_for(table, options), warnings) for table, layout in laid_out]
+    for records in sorted(filter(len, read), key=len, reverse=True):
+        table, own = records.table, _options_for(records.table, options)
+        if facts and len(records.labels["origin"].texts) < 3:  # Too young a line to show its own grain.
+            names = {months: name for name, months in MONTHS.items()}
+            grain, step = (
+                own.grain or names[facts[0].origin.months],
+                own.development_grain or names[facts[0].step],
+            )
+            own = replace(own, grain=grain, development_grain=step)
+        if records.layout.shape == "exposure":
+            exposures += triangle_facts(records, line_named(table.sheet), own, warnings)
+        elif listing := as_payments(records, own):
+            payments.append((listing, _line_of(table, tables)))
         else:
             facts += triangle_facts(records, _line_of(table, tables), own, warnings)
     if payments and facts:
@@ -143,7 +153,7 @@ def _placed(exposures: list[Fact], facts: list[Fact], warnings: list[str]) -> li
         sheets[fact.source.table.place].add(fact.line)
     for fact in exposures:
         near = sheets.get(fact.source.table.place) or lines
-        if not fact.line and len(near) == 1:
+        if fact.line not in lines and len(near) == 1 and fact.line == line_named(fact.source.table.sheet):
             (fact.line,) = near
         if fact.line not in lines:
             warnings.append(

@@ -16,6 +16,7 @@ from filters.errors import InputError
 from stream.reading.columns import Column, text_of
 from stream.reading.layout import HEADER_ROWS, Table, check_widths, find_header, no_table, tables_in
 from stream.reading.options import ReadOptions
+from stream.reading.periods import is_period
 
 SMALL_BYTES = 2**20
 """A larger file is parsed by Arrow, and holds one table."""
@@ -101,6 +102,17 @@ def _delimiter(head: str, place: str, options: ReadOptions) -> str:
     return min(found, key=lambda mark: (found[mark], -len(tops[mark][found[mark]])))
 
 
+def _check_ending(rows: list[list[str]], place: str) -> None:
+    """A short last row of data with no line end, under full ones, is what a broken transfer leaves."""
+    *above, last = rows[-6:]
+    full = len(above) == 5 and len({len(row) for row in above}) == 1 and all(row and row[-1] for row in above)
+    if full and len(last) < len(above[0]) and any(is_period(cell) for cell in last):
+        raise InputError(
+            f"{place}, row {len(rows)}: the file stops in the middle of this row. Copy it again, "
+            "or if it is whole, end it with a line break."
+        )
+
+
 def read_text(
     content: Path | bytes, head: bytes, place: str, options: ReadOptions, warnings: list[str]
 ) -> list[Table]:
@@ -108,7 +120,10 @@ def read_text(
     if len(head) <= SMALL_BYTES:
         text = decode(head, place, options.encoding, warnings)
         delimiter = _delimiter(text, place, options)
-        return tables_in(list(_rows(text, delimiter, place, True)), place, options, delimiter=delimiter)
+        rows = list(_rows(text, delimiter, place, True))
+        if not text.endswith(("\n", "\r")):
+            _check_ending(rows, place)
+        return tables_in(rows, place, options, delimiter=delimiter)
 
     def in_utf8() -> bytes:
         data = content if isinstance(content, bytes) else content.read_bytes()

@@ -13,7 +13,7 @@ from filters import limits
 from filters.errors import InputError
 from stream.reading.columns import text_of
 from stream.reading.headers import listed
-from stream.reading.layout import HEADER_ROWS, Table, no_table, tables_in
+from stream.reading.layout import HEADER_ROWS, Table, exposures_by_line, no_table, tables_in
 from stream.reading.options import ReadOptions
 
 _CELL = re.compile(
@@ -47,6 +47,7 @@ def read_workbook(data: bytes, place: str, options: ReadOptions, warnings: list[
         for row, column, text in faults.get(name, ()):
             _put(rows, row, column, text)
         found = tables_in(rows, f"{place}, sheet {name!r}", options, sheet=text_of(name))
+        found = found or exposures_by_line(rows, f"{place}, sheet {name!r}", text_of(name))
         if not found and (
             options.sheets or sum(type(cell) in (int, float) for row in rows for cell in row) > 2
         ):

@@ -128,8 +128,8 @@ def test_any_header_can_be_mapped():
 def test_the_description_says_what_was_inferred():
     assert read_table(FORMS["values, inferred incremental"]()).description == (
         "Read the data as a long table of 'values' with development as a lag from 1; incremental amounts "
-        "(inferred: the rows die away); exposure: 'Premium'.\n2 lines; origins by year, development by year; "
-        "origins 2003 to 2012; valued at 2012; paid to date 469,428."
+        "(inferred: the rows die away); exposure: 'Premium'.\n2 lines ('AB', 'DI'); origins by year, "
+        "development by year; origins 2003 to 2012; valued at 2012; paid to date 469,428."
     )
 
 
