@@ -14,12 +14,17 @@ class Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Summary(Record, frozen=True, kw_only=True):
-    """The outstanding claims of an origin, a line or a portfolio. Levels are keys, like "0.75"."""
+    """The outstanding claims of an origin, a line or a portfolio. Levels are keys, like "0.75".
+
+    `low` and `high` bound a 90% interval, whatever the levels.
+    """
 
     paid: float
     mean: float
     sd: float
     simulation_error: float
+    low: float
+    high: float
     quantiles: dict[str, float]
     risk_margin: dict[str, float]
     tvar: dict[str, float]
@@ -54,6 +59,8 @@ class LineSummary(Summary, frozen=True, kw_only=True):
 class Distribution(Record, frozen=True, kw_only=True):
     mean: float
     sd: float
+    low: float
+    high: float
     quantiles: dict[str, float]
     tvar: dict[str, float]
 

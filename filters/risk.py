@@ -38,17 +38,24 @@ def distribution(mean: float, payments: Floats | None, levels: Sequence[float]) 
     """Without `payments`, nothing is outstanding. TVaR is the mean of the scenarios above the quantile."""
     keys = [level_key(level) for level in levels]
     if payments is None:
-        return Distribution(
-            mean=mean, sd=0.0, quantiles=dict.fromkeys(keys, 0.0), tvar=dict.fromkeys(keys, 0.0)
-        )
+        zeros = dict.fromkeys(keys, 0.0)
+        return Distribution(mean=mean, sd=0.0, low=0.0, high=0.0, quantiles=zeros, tvar=zeros)
     ordered, count = np.sort(payments), len(payments)
-    quantiles, tvar = {}, {}
-    for key, level in zip(keys, levels, strict=True):
-        start = _tail_start(level, count)
-        below, above = ordered[start - 1 : start + 1].tolist()
-        quantiles[key] = below + (level * (count - 1) - (start - 1)) * (above - below)
-        tvar[key] = float(ordered[start:].sum()) / (count - start)
-    return Distribution(mean=mean, sd=float(ordered.std(ddof=1)), quantiles=quantiles, tvar=tvar)
+    starts = [_tail_start(level, count) for level in levels]
+    return Distribution(
+        mean=mean,
+        sd=float(ordered.std(ddof=1)),
+        low=_quantile(ordered, 0.05),
+        high=_quantile(ordered, 0.95),
+        quantiles={key: _quantile(ordered, level) for key, level in zip(keys, levels, strict=True)},
+        tvar={key: float(ordered[at:].sum()) / (count - at) for key, at in zip(keys, starts, strict=True)},
+    )
+
+
+def _quantile(ordered: Floats, level: float) -> float:
+    start = _tail_start(level, len(ordered))
+    below, above = float(ordered[start - 1]), float(ordered[start])
+    return below + (level * (len(ordered) - 1) - (start - 1)) * (above - below)
 
 
 def summarise(
@@ -65,6 +72,8 @@ def summarise(
         mean=mean,
         sd=sd,
         simulation_error=error,
+        low=outstanding.low,
+        high=outstanding.high,
         quantiles=outstanding.quantiles,
         risk_margin={key: risk_margin(mean, sd, value) for key, value in outstanding.quantiles.items()},
         tvar=outstanding.tvar,
@@ -102,7 +111,7 @@ def risk_adjustment(
     confidence: float, mean: float, lines: Mapping[str, Floats], total: Floats, names: Iterable[str]
 ) -> RiskAdjustment:
     """The quantile less the mean, and never below zero."""
-    (quantile,) = distribution(mean, total, [confidence]).quantiles.values()
+    quantile = _quantile(np.sort(total), confidence)
     amount, shares = max(quantile - mean, 0.0), tail_shares(lines, total, [confidence])
     return RiskAdjustment(
         confidence=confidence,

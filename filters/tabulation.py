@@ -22,7 +22,7 @@ def _levels(name: str, figures: dict[str, float]) -> Row:
 
 
 def _summary(summary: Summary) -> Row:
-    names = ("paid", "mean", "sd", "simulation_error", "ultimate", "exposure", "loss_ratio")
+    names = ("paid", "mean", "sd", "simulation_error", "low", "high", "ultimate", "exposure", "loss_ratio")
     row: Row = {name: getattr(summary, name) for name in names}
     if summary.present_value is not None:
         row["present_value"] = summary.present_value
