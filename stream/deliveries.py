@@ -13,6 +13,7 @@ from filters.errors import InputError
 from stream.messages import Message, parse_message
 from stream.portfolio import Identity
 from stream.reading import ReadOptions, read_table
+from stream.reading.frames import starts_with_a_row
 
 EVENT_SUFFIXES = (".json", ".jsonl", ".ndjson")
 TEXT_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -37,7 +38,8 @@ def spelt(path: Path) -> str:
 
 def read_delivery(path: Path, options: ReadOptions) -> Delivery:
     try:
-        return _read_events(path) if path.suffix.lower() in EVENT_SUFFIXES else _read_cells(path, options)
+        holds_events = path.suffix.lower() in EVENT_SUFFIXES and not starts_with_a_row(path, options)
+        return _read_events(path) if holds_events else _read_cells(path, options)
     except InputError as error:
         return Delivery(reasons=[str(error)], cut_short=True)
     except PermissionError as error:

@@ -1,6 +1,7 @@
 """Sources that have named columns already: Arrow, Parquet, JSON, and Python's tables and arrays."""
 
 import io
+import json
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ import pyarrow as pa
 from filters import limits
 from filters.errors import InputError
 from stream.reading.columns import Column, text_of
-from stream.reading.layout import Table
+from stream.reading.layout import Table, shape_of
+from stream.reading.options import ReadOptions
 from stream.reading.text import SMALL_BYTES
 
 
@@ -97,6 +99,18 @@ def read_json(text: str, place: str) -> Table:
             raise InputError(f"{place}, row {number}: {error}. Write one JSON object for each row.") from None
         rows += value if isinstance(value, list) else [value]
     return _from_records(rows, place)
+
+
+def starts_with_a_row(path: Path, options: ReadOptions) -> bool:
+    """Whether the first object of a JSON file has a table's headers as its keys, which no event has."""
+    with path.open("rb") as file:
+        head = file.read(65_536)
+    try:
+        text = head.decode(json.detect_encoding(head), "ignore").lstrip("[ \t\r\n")
+        first, _ = json.JSONDecoder().raw_decode(text)
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(first, dict) and shape_of(list(map(text_of, first)), options) in ("long", "wide")
 
 
 def _from_records(rows: Sequence[Mapping[Any, Any]], place: str, sheet: str = "") -> Table:
