@@ -59,7 +59,8 @@ class Served:
         self.process = subprocess.Popen(
             [sys.executable, "-m", "evoreserve", "serve", *map(str, arguments)],
             stderr=subprocess.PIPE,
-            env=os.environ | (environment or {}),
+            # Without cached bytecode, each restart would spend most of its time compiling imports.
+            env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | (environment or {}),
         )
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
@@ -109,7 +110,9 @@ class Broker:
         from confluent_kafka import Producer
 
         self.address = address
-        self._producer = Producer({"bootstrap.servers": address, "partitioner": "murmur2_random"})
+        self._producer = Producer(
+            {"bootstrap.servers": address, "partitioner": "murmur2_random", "log_level": 0}
+        )
 
     def create(self, topic: str, partitions: int = 1) -> None:
         from confluent_kafka.admin import AdminClient, NewTopic

@@ -130,6 +130,8 @@ class LogWriter:
             result=NULL if result is None else Raw(result),
         )
         data, checksum = seal(commit)
+        if self.length:  # The store may have been removed, or put back to a backup, under this writer.
+            self.log.check_link(commit, self.log.read(self.length)[1])
         self.settle()
         try:
             self.log.storage.create(self.log.key(number), data)

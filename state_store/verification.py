@@ -35,7 +35,9 @@ def verify(log: Log) -> Finding:
 def _verify_commits(log: Log, finding: Finding) -> None:
     checksums: dict[int, str | None] = {0: None}
     expected = 1
-    for number in log.numbers():
+    # A listing made while a daemon writes may skip a new commit and show the next; a second one cannot.
+    last = max(log.numbers(), default=0)
+    for number in (number for number in log.numbers() if number <= last):
         if number > expected:
             more = f", with the {number - expected - 1} after it" if number > expected + 1 else ""
             finding.faults.append(f"{log.place(log.key(expected))} is missing{more}. Restore from a backup.")

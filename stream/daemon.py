@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from typing import Protocol
 
 from structlog.contextvars import bound_contextvars
@@ -14,9 +15,11 @@ from structlog.contextvars import bound_contextvars
 from filters.errors import InputError
 from filters.threads import cores
 from state_store.errors import DamagedStore, UnusableStore
+from stream.contents import settings_of
 from stream.lanes import Lanes
 from stream.logs import log
-from stream.messages import Message
+from stream.memory import give_back
+from stream.messages import Message, rows_of
 from stream.metrics import Metrics
 from stream.portfolio import Identity, Outcome
 from stream.portfolios import Portfolios
@@ -24,7 +27,9 @@ from stream.update import warm_up
 
 QUEUE_LIMIT = 1024
 PORTFOLIO_SHARE = 4  # One portfolio may fill a quarter of the queue.
+ROWS_A_PLACE = 1000  # A large event takes several places in it, which bounds the queue's memory.
 TICK_SECONDS = 0.1
+TICKS_A_TRIM = 50
 IDLE_SECONDS = 0.5
 
 Listener = Callable[[Outcome], None]
@@ -51,14 +56,19 @@ class Source(Protocol):
 
 class Daemon:
     def __init__(
-        self, portfolios: Portfolios, *, workers: int | None = None, queue_limit: int = QUEUE_LIMIT
+        self,
+        portfolios: Portfolios,
+        *,
+        workers: int | None = None,
+        queue_limit: int = QUEUE_LIMIT,
+        stopping: threading.Event | None = None,
     ) -> None:
         """UnusableStore if the store is of a newer format, or was made with other settings."""
         self.portfolios = portfolios
         self.store = portfolios.store
         self.metrics = Metrics()
         self.ready = threading.Event()
-        self.stopping = threading.Event()
+        self.stopping = stopping or threading.Event()
         self._workers = workers or max(4, 2 * cores())
         self._queue_limit = queue_limit
         self._queued: Counter[str] = Counter()
@@ -71,6 +81,7 @@ class Daemon:
         self.metrics.ready.set_function(self.ready.is_set)
         self.metrics.cache.set_function(lambda: portfolios.cached_bytes)
         self.metrics.broken.set_function(lambda: len(self._broken))
+        self._filters = {portfolios.policy.settings.filter: portfolios.policy.settings}
         self._stored = self._survey()
         self._lanes = Lanes(self._workers)
 
@@ -87,12 +98,13 @@ class Daemon:
                 raise Stopping("The service is stopping.")
             if bounded:
                 share = max(1, self._queue_limit // PORTFOLIO_SHARE)
-                if self.waiting >= self._queue_limit or self._queued[name] >= share:
+                if self._queued.total() >= self._queue_limit or self._queued[name] >= share:
                     self.metrics.events.labels(source, "throttled").inc()
                     raise Busy("Too many events are waiting. Send this one again shortly.")
-                self._queued[name] += 1
+                places = 1 + len(rows_of(message)) // ROWS_A_PLACE
+                self._queued[name] += places
                 self.waiting += 1
-                future.add_done_callback(lambda _: self._unqueue(name))
+                future.add_done_callback(lambda _: self._unqueue(name, places))
             self._lanes.submit(name, partial(self._take, message, identity, source, future, time.monotonic()))
         return future
 
@@ -119,9 +131,13 @@ class Daemon:
         threads = [self._start(source.name, source.run) for source in sources]
         self._start("recovery", self._recover)
         try:
-            while not self.stopping.is_set():
+            for tick in count():
+                if self.stopping.is_set():
+                    break
                 time.sleep(TICK_SECONDS)  # Not `wait`: a signal handler on this thread sets the event.
                 self._checkpoint_if_idle()
+                if tick % TICKS_A_TRIM == 0:
+                    give_back()
         finally:
             with self._lock:
                 self.stopping.set()
@@ -154,15 +170,18 @@ class Daemon:
             try:
                 name = self.store.name_in(portfolio_log)
                 if name is not None:
-                    self.portfolios.check_settings(name)
+                    if (commit := self.portfolios.check_settings(name)) is not None:
+                        settings = settings_of(commit)
+                        self._filters.setdefault(settings.filter, settings)
                     names.append(name)
             except DamagedStore as error:
                 self._note_broken(name or portfolio_log.folder, error)
         return names
 
     def _recover(self) -> None:
-        log.info("loading the kernels; the first start compiles them, which takes a while")
-        warm_up(self.portfolios.policy.settings)
+        log.info("loading the kernels")
+        for settings in self._filters.values():
+            warm_up(settings)
         # In batches, so that new events get their turns in between.
         for start in range(0, len(self._stored), self._workers):
             futures = []
@@ -191,10 +210,10 @@ class Daemon:
         self._broken.add(name)
         log.error("portfolio cannot be used; the others go on", portfolio=name, reason=str(error))
 
-    def _unqueue(self, name: str) -> None:
+    def _unqueue(self, name: str, places: int) -> None:
         with self._lock:
             self.waiting -= 1
-            self._queued[name] -= 1
+            self._queued[name] -= places
             if not self._queued[name]:
                 del self._queued[name]
 

@@ -42,7 +42,9 @@ def read_delivery(path: Path, options: ReadOptions) -> Delivery:
         return _read_events(path) if holds_events else _read_cells(path, options)
     except InputError as error:
         return Delivery(reasons=[str(error)], cut_short=True)
-    except PermissionError as error:
+    except FileNotFoundError:
+        raise
+    except OSError as error:
         return Delivery(reasons=[f"{spelt(path)}: {error.strerror}. Let the daemon read it."], cut_short=True)
 
 

@@ -112,8 +112,6 @@ class Inbox:
             delivery = read_delivery(path, self._options)
         except FileNotFoundError:
             return None
-        except OSError:
-            raise
         except Exception as error:
             log.exception("file could not be read", file=spelt(path))
             delivery = Delivery(reasons=[f"{spelt(path)}: internal error: {error!r}"], cut_short=True)

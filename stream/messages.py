@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from filters.errors import InputError
 from filters.timeline import parse_period
-from stream.events import Event, parse_event
-from stream.payments import Payments
+from stream.events import Cell, Event, parse_event
+from stream.payments import Payment, Payments
 
 Message = Event | Payments
 
@@ -36,14 +36,17 @@ def parse_message(text: bytes | str, place: str = "event") -> Message:
     return parse_event(text, place)
 
 
+def rows_of(message: Message) -> tuple[Cell | Payment, ...]:
+    return message.cells if isinstance(message, Event) else message.payments
+
+
 def same_content(one: Message, other: Message) -> bool:
     """Ids, the order of cells or payments, and the spelling of an origin (2023 or "2023") do not count."""
     return _content(one) == _content(other)
 
 
 def _content(message: Message) -> object:
-    rows = message.cells if isinstance(message, Event) else message.payments
-    counted = Counter(replace(row, origin=str(parse_period(row.origin))) for row in rows)
+    counted = Counter(replace(row, origin=str(parse_period(row.origin))) for row in rows_of(message))
     if isinstance(message, Event):
         return counted, message.timeline
     return counted, str(message.close), message.watermark, message.development_months, message.year_end

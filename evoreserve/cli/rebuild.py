@@ -13,7 +13,6 @@ from filters.errors import InputError
 from state_store.store import Store
 from stream import logs
 from stream.rebuilding import rebuild
-from stream.update import warm_up
 
 
 @click.command()
@@ -32,7 +31,6 @@ def command(store: str, to: str, config: Config, as_json: bool) -> None:
     if os.path.realpath(store) == os.path.realpath(to):
         raise InputError("--to is the store itself, whose results are never rewritten. Give a new folder.")
     names, new = old.portfolios(), Store(to, create=True)
-    warm_up(config.settings)
     for name in progress(names, "Rebuilding"):
         try:
             rebuild(old, new, name, policy_of(config))

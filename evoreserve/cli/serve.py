@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
@@ -20,6 +21,7 @@ from stream import logs
 from stream.daemon import QUEUE_LIMIT, Daemon, Source
 from stream.inbox import SETTLE_SECONDS, Inbox
 from stream.kafka_settings import KafkaSettings, client_settings
+from stream.memory import share_one_heap
 from stream.portfolios import CACHE_BYTES, Portfolios
 
 PORT = 8080
@@ -92,12 +94,14 @@ def command(store: str, config: Config, **flags: Any) -> None:
     SIGTERM or Ctrl-C finishes the events in hand and stops.
     """
     logs.configure(flags["log_format"], flags["log_level"])
+    share_one_heap()
     inbox, port, kafka = flags["inbox"], flags["port"], _kafka_settings(flags)
     if inbox is not None and os.path.realpath(inbox) == os.path.realpath(store):
         raise InputError("The inbox and the store are the same folder. Give each its own.")
     if port is None and ((inbox is None and kafka is None) or flags["host"] != "127.0.0.1"):
         port = PORT
     with ExitStack() as stack:
+        stopping = stack.enter_context(_stopped_by_signals())
         listener, token = None, None
         if port is not None:
             from stream.web.server import listen
@@ -106,8 +110,9 @@ def command(store: str, config: Config, **flags: Any) -> None:
             listener = stack.enter_context(listen(flags["host"], port, token))
         policy = policy_of(config, flags["close_after_days"])
         portfolios = Portfolios(Store(store, create=True), policy, flags["cache_mb"] * MIB)
-        daemon = Daemon(portfolios, workers=flags["workers"], queue_limit=flags["max_queue"])
-        stack.enter_context(_stopped_by_signals(daemon))
+        daemon = Daemon(
+            portfolios, workers=flags["workers"], queue_limit=flags["max_queue"], stopping=stopping
+        )
         sources: list[Source] = []
         if inbox is not None:
             sources.append(Inbox(daemon, inbox, config.reading, flags["settle"]))
@@ -158,19 +163,19 @@ def _kafka_settings(flags: dict[str, Any]) -> KafkaSettings | None:
 
 
 @contextmanager
-def _stopped_by_signals(daemon: Daemon) -> Iterator[None]:
+def _stopped_by_signals() -> Iterator[threading.Event]:
     """The first signal asks for a clean stop. A second ends the process, which loses nothing either."""
-    signals = (signal.SIGTERM, signal.SIGINT)
+    signals, stopping = (signal.SIGTERM, signal.SIGINT), threading.Event()
 
     def stop(*_: object) -> None:
         for each in signals:
             signal.signal(each, signal.SIG_DFL)
-        if not daemon.stopping.is_set():
-            daemon.stopping.set()
+        if not stopping.is_set():
+            stopping.set()
 
     before = [signal.signal(each, stop) for each in signals]
     try:
-        yield
+        yield stopping
     finally:
         for each, handler in zip(signals, before, strict=True):
             signal.signal(each, handler)

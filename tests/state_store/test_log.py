@@ -58,6 +58,15 @@ def test_a_writer_never_fills_a_hole_in_the_log(tmp_path):
         list(LogWriter(store.storage, "motor").catch_up())
 
 
+def test_a_writer_stops_when_its_log_is_taken_from_under_it(tmp_path):
+    store, files = written(tmp_path)
+    writer = LogWriter(store.storage, "motor")
+    list(writer.catch_up())
+    files[-1].unlink()
+    with pytest.raises(DamagedStore, match=r"4\.json is missing"):
+        writer.append("next", b"{}", result=None)
+
+
 def test_verification_names_every_fault(tmp_path):
     store, files = written(tmp_path / "ours", results=[b"1"] * 7)
     _, others = written(tmp_path / "theirs", results=[b"2"] * 7)

@@ -5,7 +5,7 @@ import pytest
 import stream.daemon
 import stream.portfolio
 from state_store.errors import DamagedStore
-from stream.daemon import Daemon, Stopping
+from stream.daemon import Busy, Daemon, Stopping
 from stream.lanes import Lanes
 from stream.update import update
 from tests.serving import (
@@ -85,6 +85,14 @@ def test_a_stop_finishes_the_event_in_hand_and_hands_back_the_rest(tmp_path):
     assert first.result().status == "taken"
     assert isinstance(second.exception(), Stopping)
     assert len(list(tmp_path.glob("*/*/checkpoints/0000000001-*"))) == 1
+
+
+def test_large_events_fill_the_queue_sooner(tmp_path):
+    payments = [{"origin": 2001, "date": "2001-01-01", "amount": 1}] * 3000
+    with running(Daemon(opened(tmp_path), queue_limit=4)) as daemon, holding(daemon, "default"):
+        daemon.submit(message({"id": "large", "payments": payments}), "test", bounded=True)
+        with pytest.raises(Busy):
+            daemon.submit(message(diagonals("other", 1)[0]), "test", bounded=True)
 
 
 def test_a_source_that_dies_stops_the_daemon_with_its_error(tmp_path):
