@@ -9,6 +9,7 @@ from filters.fitting import Taken
 from filters.forecast import Forecast
 from filters.ledger import Rows
 from filters.model import Model
+from filters.paper import limits as paper_limits
 from filters.state import State
 from filters.timeline import parse_period
 
@@ -35,7 +36,9 @@ def _about_the_event(taken: Taken, forecast: Forecast) -> Iterator[str]:
     if restated := [f"{line} {label(origin)} at development {j}" for line, origin, j in taken.news.restated]:
         yield f"Restated: {_some(restated)}. The reserve is now as if the new figures had been given all along."
     particles = min((len(cloud.weights) for cloud in taken.state.fit.clouds.values()), default=FEW_PARTICLES)
-    if taken.ess * particles < FEW_PARTICLES:
+    if taken.state.settings.filter != "marginal":
+        yield from paper_limits.cautions(taken.state, taken.ess)
+    elif taken.ess * particles < FEW_PARTICLES:
         yield (
             f"In one step the data left only about {taken.ess * particles:.0f} of {particles:,} particles in play, "
             "so the ranges may be too narrow. Check the latest figures, or use more particles."
@@ -76,9 +79,9 @@ def _about_amounts(model: Model, rows: Rows, is_all: bool) -> Iterator[str]:
     if model.family in ("gamma", "lognormal") and positive < len(amounts):
         yield (
             f"{len(amounts) - positive} of the increments are not positive, which the {model.family} family "
-            "cannot fit. They were passed over."
+            "cannot fit. They count as paid but were passed over in the fit, so the reserve may be too high."
         )
-    elif negative:
+    elif negative and model.family != "gaussian":
         future = "none is forecast" if model.plain else "the forecast allows for more like them"
         yield f"{negative} of the increments are negative. They count as recoveries, and {future}."
 

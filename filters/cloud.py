@@ -48,7 +48,7 @@ class Frame(Struct, frozen=True, kw_only=True):
 class Cloud:
     """N particles, each with a weight, the parameters Θ that are learnt, and a Gaussian over d factors.
 
-    `lineage[:, k]` numbers each particle's ancestor of k + 1 resamplings ago.
+    `lineage[:, k]` numbers each particle's ancestor of some resamplings ago, further back as k grows.
     """
 
     frame: Frame

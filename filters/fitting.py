@@ -1,7 +1,7 @@
 """Take an event's cells into a portfolio's fit: forward where they can be, and from the ledger where not."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -11,6 +11,9 @@ from filters.dynamics import Gone
 from filters.intake import Arrival, Grouping, News, enter, renumbered
 from filters.ledger import Entry, entries
 from filters.marginal import Marginal
+from filters.model import Model
+from filters.paper.dual_kalman import DualKalman
+from filters.paper.liu_west import LiuWest
 from filters.state import Fit, Look, State, Step
 from filters.timeline import Timeline
 
@@ -22,15 +25,22 @@ class Filter(Protocol):
     def by_rows(self) -> bool:
         """Whether a triangle is one step for each origin, and not one for each calendar period."""
 
-    def run(self, fit: Fit, steps: list[Step], look: Look) -> tuple[Fit, float]:
+    def run(self, fit: Fit, steps: list[Step], look: Look | None) -> tuple[Fit, float]:
         """The fit after some steps, and their smallest effective sample size. May raise `Gone`."""
 
     def trace(self, steps: list[Step]) -> Iterator[Fit]:
         """The fit after each step from the start, with no factor retired."""
 
 
+FILTERS: dict[str, Callable[[State, Model, int | None], Filter]] = {
+    "marginal": Marginal,
+    "liu-west": LiuWest,
+    "dual-kalman": DualKalman,
+}
+
+
 def filter_of(state: State, threads: int | None = None) -> Filter:
-    return Marginal(state, state.model, threads)
+    return FILTERS[state.settings.filter](state, state.model, threads)
 
 
 class Taken(NamedTuple):
@@ -87,7 +97,7 @@ def _run(
 ) -> Taken:
     if onlooker:
         onlooker.start()
-    look = partial(onlooker.look, state) if onlooker else lambda fit, step: None
+    look = partial(onlooker.look, state) if onlooker else None
     ess = min((cloud.ess for cloud in fit.clouds.values()), default=1.0)
     if steps := steps_of(cells, state.timeline):
         fit, ess = filter_of(state, threads).run(fit, steps, look)

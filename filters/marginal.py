@@ -38,10 +38,11 @@ class Marginal:
     retire: bool = True
     by_rows = False
 
-    def run(self, fit: Fit, steps: list[Step], look: Look) -> tuple[Fit, float]:
+    def run(self, fit: Fit, steps: list[Step], look: Look | None) -> tuple[Fit, float]:
         ess = 1.0
         for step in steps:
-            look(fit, step)
+            if look:
+                look(fit, step)
             fit = self.step(fit, step)
             ess = min([ess, *(cloud.ess for cloud in fit.clouds.values())])
         return fit, ess
@@ -130,7 +131,7 @@ class Marginal:
         arrays = (cloud.gaussians, ancestors, growth.births(), terms.among(factors), evidence, law, keep)
         spread(stepping.step, count, self.threads, *arrays, gaussians, log_mass)
         if self.retire:
-            frame = _without_closed(frame, retirement.oldest_open(model, now))
+            frame = without_closed(frame, retirement.oldest_open(model, now))
         weights = resampling.reweigh(cloud.weights, log_mass)
         return Cloud(frame, factors[keep], weights, cloud.parameters, gaussians, cloud.lineage)
 
@@ -171,7 +172,7 @@ def _with_origins(frame: Frame, rows: Rows, origins: list[int], step: int) -> Fr
     return msgspec.structs.replace(frame, volumes=exposure.extend(frame.volumes, rows, new, step))
 
 
-def _without_closed(frame: Frame, oldest: int) -> Frame:
+def without_closed(frame: Frame, oldest: int) -> Frame:
     oldest = min(oldest, frame.last_origin - exposure.MEMORY + 1)
     return msgspec.structs.replace(
         frame, volumes={i: each for i, each in frame.volumes.items() if i >= oldest}

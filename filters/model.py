@@ -22,7 +22,7 @@ from filters.timeline import Timeline
 Parameters = Mapping[str, Floats | float]
 # The age in years about which the default curve turns, so that a change of shape leaves the total much as it was.
 PIVOT = 2.0
-_FAMILY_POWERS = {"poisson": 1.0, "gamma": 2.0, "lognormal": 2.0}
+_FAMILY_POWERS = {"poisson": 1.0, "gamma": 2.0, "lognormal": 2.0, "gaussian": 0.0}
 
 
 class Terms(NamedTuple):
@@ -53,8 +53,8 @@ def pattern_knots(horizon: int) -> Integers:
 class Model:
     def __init__(self, settings: Settings, timeline: Timeline, horizon: int) -> None:
         self.settings, self.timeline, self.horizon = settings, timeline, horizon
-        self.plain = settings.preset != "default"
-        self.family = settings.family or "tweedie"
+        self.plain = settings.preset != "default" or settings.filter != "marginal"
+        self.family = settings.family or ("lognormal" if settings.filter == "dual-kalman" else "tweedie")
         self.priors = self._priors()
         self.learnt = [name for name in PARAMETERS if self.priors[name].spread > 0]
         self.fixed = {name: self.priors[name].median for name in PARAMETERS if name not in self.learnt}
@@ -87,8 +87,10 @@ class Model:
         # Short periods show the climb from the accident to the peak of payments, which a year hides.
         shortness = 1 - self.timeline.development_months / 12
         priors["rise"] = Prior(priors["rise"].median + shortness, priors["rise"].spread * (1 + shortness / 2))
+        if self.family == "gaussian":  # Its curve is the payment itself, and not the log.
+            priors |= {name: Prior(0.0, priors[name].spread) for name in ("rise", "decay")}
         priors |= self.settings.priors
-        if power := _FAMILY_POWERS.get(self.family, self.settings.power):
+        if (power := _FAMILY_POWERS.get(self.family, self.settings.power)) is not None:
             priors["power"] = Prior(power)
         for kind in set(SHAPES) - set(self._shapes()):
             priors[f"{kind.name.lower()}_step"] = Prior(0.0)

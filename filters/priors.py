@@ -65,6 +65,8 @@ FACTORS = {
 }
 
 QUANTITIES = PARAMETERS | FACTORS
+_CURVE = ("level", "rise", "decay", "first", "second")
+IN_THE_PAPER = ("power", "variation", *(f"{name}_step" for name in (*_CURVE, "calendar")), "loading", *_CURVE)
 _RANGES = {"plain": (-50.0, 50.0), "log": (0.0, 100.0), "share": (0.0, 1.0), "power": POWERS}
 WIDEST = {"plain": 10.0, "log": 2.0, "share": 5.0, "power": 5.0}
 

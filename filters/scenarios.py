@@ -15,6 +15,7 @@ from filters.kernels import simulating
 from filters.kernels.layout import Births, Design
 from filters.ledger import Row, Rows
 from filters.model import Model
+from filters.paper import gaussian
 from filters.randomness import Use, generator
 from filters.state import State
 from filters.threads import spread
@@ -99,8 +100,19 @@ def _simulate_line(
         births, design = _with_inflation(births, design, len(growth.factors), years, excess, doubt)
         shared = np.append(shared, 0)
 
-    chosen, places = resampling.systematic(cloud.weights, pairs, random), random.permutation(pairs)
+    # In the paper's filters a particle spans all lines, so each line must make the same choices.
+    joint = state.settings.filter != "marginal"
+    chooser = generator(state.settings.seed, Use.SHOCKS, state.fit.steps, 1) if joint else random
+    chosen, places = resampling.systematic(cloud.weights, pairs, chooser), chooser.permutation(pairs)
     plan = simulating.Plan(chosen, places, shared, shocks, int(random.integers(2**63)))
+    families = np.empty(pairs, dtype=np.int64)
+    families[places] = _families(cloud)[chosen]
+    if model.family == "gaussian":
+        amounts, means = gaussian.draw(cloud, births, design, model.law(cloud.parameters, particles), plan)
+        paid, expected = (
+            gaussian.summed(x, cells.groups, cells.worth * cloud.frame.unit) for x in (amounts, means)
+        )
+        return Scenarios(paid, means.mean(axis=0) * cloud.frame.unit, expected, families.repeat(2))
     ceiling = _ceiling(model, rows, cells)
     chance, size = _recoveries(model, cloud, rows, cells, _central(cloud, births, design, ceiling))
     future = simulating.Future(ceiling, chance, size, cells.groups, cells.worth * cloud.frame.unit)
@@ -108,8 +120,6 @@ def _simulate_line(
     outcome = simulating.Outcome(np.zeros(shape), np.zeros(shape), np.zeros((chunks, len(cells.origins))))
     law = model.law(cloud.parameters, particles)
     spread(simulating.simulate, chunks, threads, cloud.gaussians, births, design, law, plan, future, outcome)
-    families = np.empty(pairs, dtype=np.int64)
-    families[places] = _families(cloud)[chosen]
     cell_means = outcome.cell_sums.sum(axis=0) * (cloud.frame.unit / (2 * pairs))
     return Scenarios(outcome.payments, cell_means, outcome.expected, families.repeat(2))
 

@@ -11,7 +11,7 @@ from filters.priors import Prior
 
 FilterName = Literal["marginal", "liu-west", "dual-kalman"]
 Preset = Literal["default", "hoerl", "hoerl-peak"]
-Family = Literal["tweedie", "poisson", "gamma", "lognormal"]
+Family = Literal["tweedie", "poisson", "gamma", "lognormal", "gaussian"]
 Term = Literal["rise", "decay", "first", "second"]
 
 _BOUNDS = {
@@ -22,6 +22,7 @@ _BOUNDS = {
     "power": (1.01, 1.99),
     "shrinkage": (0.0, 1.0),
     "persistence": (0.0, 1.0),
+    "artificial_noise": (0.0, 1.0),
     "one_year_paths": (10, limits.SCENARIOS),
 }
 RATES = (-0.1, 0.9)
@@ -43,6 +44,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     power: float | None = None
     shrinkage: float | None = None
     persistence: float | None = None
+    artificial_noise: float | None = None
     terms: tuple[Term, ...] | None = None
     priors: dict[str, Prior] = {}
     pattern: tuple[float, ...] = ()
@@ -68,7 +70,27 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise InputError("pattern holds the logs of ratios. Keep each between -10 and 10.")
         for name, prior in self.priors.items():
             priors.check(name, prior)
+        self._check_filter()
         self._check_valuation()
+
+    def _check_filter(self) -> None:
+        if self.filter == "dual-kalman":
+            if self.family not in (None, "lognormal", "gaussian") or self.power is not None:
+                raise InputError(
+                    "the dual-kalman filter fits only the lognormal and gaussian families, which have no power. "
+                    "Choose one of those, or use the marginal filter."
+                )
+        elif self.family == "gaussian" or self.artificial_noise is not None:
+            what = "the gaussian family" if self.family == "gaussian" else "artificial_noise"
+            raise InputError(f"{what} belongs to the dual-kalman filter. Choose that filter, or drop it.")
+        beyond = [f"the prior {name}" for name in self.priors if name not in priors.IN_THE_PAPER]
+        beyond += ["an expected loss ratio"] * bool(self.judgement.loss_ratio)
+        beyond += ["inflation"] * (bool(self.judgement.inflation) and self.family == "gaussian")
+        if beyond and self.filter != "marginal":
+            raise InputError(
+                f"the {self.filter} filter fits the paper's model, which has no place for {beyond[0]}. "
+                "Drop it, or use the marginal filter."
+            )
 
     def _check_valuation(self) -> None:
         for rate in self.discount:

@@ -21,6 +21,7 @@ class Fit:
     steps: int = 0
     now: int = -1  # The latest calendar period of any cell.
     clouds: dict[str, Cloud] = field(default_factory=dict)
+    opening: int = 0  # The steps of the first event, for a filter that takes its start from all of them.
 
 
 @dataclass(frozen=True)

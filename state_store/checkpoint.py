@@ -47,6 +47,7 @@ class Header(Struct):
     lines: list[LineHeader]
     ledger: Ledger
     expectations: Expectations
+    opening: int = 0
 
 
 def dump(state: State) -> pa.Buffer:
@@ -66,6 +67,7 @@ def dump(state: State) -> pa.Buffer:
         lines,
         state.ledger,
         state.expectations,
+        fit.opening,
     )
     names = next((list(cloud.parameters) for cloud in fit.clouds.values()), [])
     fields = [(name, pa.float64()) for name in ("weight", *names)]
@@ -150,7 +152,7 @@ def load(buffer: pa.Buffer | bytes) -> State:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, ZeroDivisionError) as error:
         raise DamagedCheckpoint(f"it cannot be read: {error}") from error
-    fit = Fit(header.steps, header.now, clouds)
+    fit = Fit(header.steps, header.now, clouds, header.opening)
     return State(
         header.portfolio,
         header.settings,

@@ -7,6 +7,7 @@ from itertools import pairwise
 from filters import limits, marginal
 from filters.errors import InputError
 from filters.intake import Arrival, Given, Place
+from filters.paper import limits as paper_limits
 from filters.state import State
 from filters.timeline import parse_period
 from stream.events import Event
@@ -25,6 +26,8 @@ def admit(state: State, event: Event) -> tuple[State, Arrival]:
         state = _with_timeline(state, event)
         arrival = _arrival(event)
         _check_size(state, arrival)
+        if state.settings.filter == "liu-west":
+            paper_limits.check_order(state, arrival)
     except InputError as error:
         raise InputError(f"portfolio {event.portfolio!r}, event {event.id!r}: {error}") from None
     return state, arrival
@@ -89,6 +92,9 @@ def _check_size(state: State, arrival: Arrival) -> None:
         raise InputError(
             f"it makes {span:,} origins, and {limits.ORIGINS:,} is the most. Use a longer grain."
         )
+    if settings.filter != "marginal":
+        paper_limits.check_size(state, lines, span)
+        return
     open_origins = min(span, state.horizon // timeline.periods_per_origin + 1)
     factors = open_origins * (1 + 2 / timeline.origins_per_year) + min(state.horizon, 30) + 8
     particles = settings.particles or marginal.PARTICLES

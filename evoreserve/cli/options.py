@@ -24,6 +24,24 @@ FLAGS = {
         "--family", type=click.Choice(get_args(Family)), help="A payment's distribution. Default: tweedie."
     ),
     "power": click.option("--power", type=float, metavar="P", help="Fix the Tweedie power. Default: learnt."),
+    "persistence": click.option(
+        "--persistence",
+        type=float,
+        metavar="RHO",
+        help="Make factors AR(1), keeping this share a year. Default: walks.",
+    ),
+    "shrinkage": click.option(
+        "--shrinkage",
+        type=float,
+        metavar="XI",
+        help="Liu and West's ξ. Nearer 1, particles are jittered less.",
+    ),
+    "artificial_noise": click.option(
+        "--artificial-noise",
+        type=float,
+        metavar="SD",
+        help="dual-kalman's calendar noise for each row. Default: 0.01.",
+    ),
     "particles": click.option("--particles", type=int, metavar="N", help="More give a steadier result."),
     "scenarios": click.option("--scenarios", type=int, metavar="N", help="Default: 10,000."),
     "seed": click.option("--seed", type=int, metavar="N", help="Default: 0."),

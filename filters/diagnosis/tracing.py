@@ -97,6 +97,9 @@ def _payments(model: Model, cloud: Cloud, terms: Terms) -> tuple[Floats, Floats]
     means = {name: float(np.sum(each * cloud.weights)) for name, each in cloud.parameters.items()}
     law = model.law(means, 1)
     dispersion = law.dispersion * (1 + law.outlier_share * (law.outlier_size - 1))
+    if model.family == "gaussian":
+        size = unit * np.exp(design.offset)
+        return size * predictor, dispersion * size**2
     mean = np.exp(np.clip(design.offset + predictor, -200, 200))
     if law.lognormal:
         mean *= np.sqrt(1 + dispersion)
@@ -125,7 +128,7 @@ def _line(model: Model, cloud: Cloud, trail: Trail, reported: Cloud) -> LineDiag
         cells=cells,
         residuals=residuals,
         factors=factors,
-        curves=_curves(factors),
+        curves={} if model.family == "gaussian" else _curves(factors),
         parameters=parameter_intervals(model, reported),
     )
 
@@ -144,6 +147,7 @@ def _factors(model: Model, cloud: Cloud, trail: Trail) -> dict[str, dict[str, Es
                 + frame.shift
                 + (volume.log_size if volume.base is None else -volume.base)
             )
+            shift *= model.family != "gaussian"
         elif kind == Kind.CALENDAR:
             period = timeline.calendar_label(index)
         elif kind in model.shapes:

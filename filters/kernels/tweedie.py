@@ -23,15 +23,22 @@ REMEMBERED = 48
 
 
 @part
-def saddlepoint(precision: float, power: float) -> float:
-    """g to second order in 1/λ, from the standardised cumulants."""
+def corrections(power: float) -> tuple[float, float]:
+    """The coefficients of 1/λ and 1/λ² in g, from the standardised cumulants."""
     k3 = power
     k4 = k3 * (2.0 * power - 1.0)
     k5 = k4 * (3.0 * power - 2.0)
     k6 = k5 * (4.0 * power - 3.0)
     first = power * (power - 3.0) / 24.0
     second = -k6 / 48 + 35 * k4 * k4 / 384 + 7 * k3 * k5 / 48 - 35 * k3 * k3 * k4 / 64 + 385 * k3**4 / 1152
-    return 0.5 * math.log(precision / math.tau) + (first + (second - 0.5 * first**2) / precision) / precision
+    return first, second - 0.5 * first**2
+
+
+@part
+def saddlepoint(precision: float, power: float) -> float:
+    """g to second order in 1/λ."""
+    first, second = corrections(power)
+    return 0.5 * math.log(precision / math.tau) + (first + second / precision) / precision
 
 
 @part

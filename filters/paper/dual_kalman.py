@@ -1,0 +1,140 @@
+"""The paper's dual Kalman filter (its section 3.2), for log-normal or Gaussian cells.
+
+Θ is by maximum likelihood, which needs every cell, so each event filters the whole ledger again, by origin.
+Particle 0 has that Θ. Each other one has the Θ of a triangle simulated from it, which is the bootstrap; and
+every particle has the Gaussian that its Θ makes of the real cells.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from filters import priors
+from filters.arrays import Floats
+from filters.cloud import Cloud
+from filters.dynamics import Gone
+from filters.kernels.layout import Gaussians
+from filters.kernels.walking import NAMES
+from filters.model import Model
+from filters.paper.likelihood import medians
+from filters.paper.rows import RowStep, lay_out
+from filters.paper.starting import from_static
+from filters.paper.state_space import StateSpace
+from filters.randomness import Use, generator
+from filters.state import Fit, Look, State, Step
+from filters.threads import spread
+
+PARTICLES = 64
+ARTIFICIAL_NOISE = 0.01
+# In prior spreads, for the gradient of the likelihood.
+NUDGE = 1e-6
+
+
+@dataclass(frozen=True)
+class DualKalman:
+    state: State
+    model: Model
+    threads: int | None = None
+    by_rows = True
+
+    def run(self, fit: Fit, steps: list[Step], look: Look | None) -> tuple[Fit, float]:
+        """Raises `Gone` unless the steps are the whole ledger, an origin at a time."""
+        origins = [sorted({origin for each in step.origins.values() for origin in each}) for step in steps]
+        if fit.steps or any(later[0] <= earlier[-1] for earlier, later in pairwise(origins)):
+            raise Gone
+        if look:
+            # Θ has seen every row, so the only honest forecast of a new cell is that of the event before.
+            for step in steps:
+                look(self.state.fit, step)
+        rows = self.plan(steps)
+        if not rows[-1].lines:
+            return Fit(steps[-1].number, rows[-1].now), 1.0
+        return self._fit(rows, self._bootstrap(self.space(rows), steps[-1].number), retire=True), 1.0
+
+    def trace(self, steps: list[Step]) -> Iterator[Fit]:
+        """With the parameters that the state's clouds already have."""
+        rows, fixed = self.plan(steps), self.model.fixed
+        for done, row in enumerate(rows, 1):
+            clouds = [self.state.fit.clouds[line] for line in row.lines]
+            columns = [
+                cloud.parameters.get(name, np.full(len(cloud.weights), fixed.get(name)))
+                for cloud in clouds
+                for name in NAMES
+            ]
+            yield (
+                self._fit(rows[:done], np.column_stack(columns), False)
+                if clouds
+                else Fit(row.step.number, row.now)
+            )
+
+    def plan(self, steps: list[Step]) -> list[RowStep]:
+        return from_static(self.model, lay_out(self.state, self.model, Fit(), steps))[0]
+
+    def space(self, rows: list[RowStep]) -> StateSpace:
+        noise = self.state.settings.artificial_noise
+        return StateSpace(self.model, rows, ARTIFICIAL_NOISE if noise is None else noise)
+
+    def _bootstrap(self, space: StateSpace, step: int) -> Floats:
+        """A table of parameters for each particle."""
+        best = most_likely(self.model, space, space.values)
+        tables = np.tile(best, (self.state.settings.particles or PARTICLES, 1))
+        triangles = space.simulate(best, len(tables) - 1, generator(self.state.settings.seed, Use.STEP, step))
+
+        def estimate(start: int, stop: int) -> None:
+            for at in range(start, stop):
+                tables[at + 1] = most_likely(self.model, space, triangles[at])
+
+        spread(estimate, len(triangles), self.threads)
+        return tables
+
+    def _fit(self, rows: list[RowStep], tables: Floats, retire: bool) -> Fit:
+        space, last, count = self.space(rows), rows[-1], len(tables)
+        codes = [
+            row.lasting if retire else np.array(sorted(code for owner, code in space.places if owner == line))
+            for line, row in enumerate(last.lines.values())
+        ]
+        kept = []
+        for line, labels in enumerate(codes):
+            at = np.array([space.places[line, code] for code in labels.tolist()])
+            high, low = np.tril_indices(len(at))
+            kept.append(
+                (at, at[high], at[low], Gaussians(np.empty((count, len(at))), np.empty((count, len(low)))))
+            )
+        for particle, table in enumerate(tables):
+            mean, covariance = space.posterior(table)
+            for at, first, second, gaussians in kept:
+                gaussians.mean[particle], gaussians.covariance[particle] = mean[at], covariance[first, second]
+        clouds, by_line = {}, tables.reshape(count, -1, len(NAMES))
+        for line, (name, row) in enumerate(last.lines.items()):
+            parameters = {each: by_line[:, line, NAMES.index(each)].copy() for each in self.model.learnt}
+            weights, lineage = np.full(count, 1 / count), np.empty((count, 0), dtype=np.int64)
+            clouds[name] = Cloud(row.frame, codes[line], weights, parameters, kept[line][-1], lineage)
+        return Fit(last.step.number, last.now, clouds)
+
+
+def most_likely(model: Model, space: StateSpace, values: Floats) -> Floats:
+    """The table of parameters under which `values` are most likely, within the reach of the priors."""
+    from scipy.optimize import minimize
+
+    size = space.lines * len(model.learnt)
+    nudges = NUDGE * np.eye(size + 1, size, k=-1)
+
+    def tables(standard: Floats) -> Floats:
+        result = np.tile(medians(model, 1), (len(standard), space.lines, 1))
+        by_line = standard.reshape(len(standard), space.lines, -1)
+        for k, name in enumerate(model.learnt):
+            result[:, :, NAMES.index(name)] = priors.from_standard(name, model.priors[name], by_line[:, :, k])
+        return result.reshape(len(standard), -1)
+
+    def misfit(standard: Floats) -> tuple[float, Floats]:
+        found = np.nan_to_num(-space.log_likelihoods(values, tables(standard + nudges)), nan=1e100)
+        return float(found[0]), (found[1:] - found[0]) / NUDGE
+
+    best = np.zeros(size)
+    if size:
+        bounds = [(-priors.REACH, priors.REACH - NUDGE)] * size
+        best = minimize(misfit, best, jac=True, method="SLSQP", bounds=bounds, options={"ftol": 1e-4}).x
+    table: Floats = tables(best[None])[0]
+    return table

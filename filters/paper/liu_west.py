@@ -1,0 +1,199 @@
+"""The paper's particle filter with parameter learning (its section 3.1), after Liu and West.
+
+A particle is a point: Θ, ψ and γ of all lines at once. ψ is treated as a parameter. The steps are numbered as in
+the paper, but the means and covariances are weighted, and Θ is moved on the scale where its prior is normal.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from filters import resampling, retirement
+from filters.arrays import Floats, Integers
+from filters.kernels import auxiliary
+from filters.kernels.auxiliary import CHUNK, Move, Swarm
+from filters.kernels.lanes import LANES
+from filters.marginal import without_closed
+from filters.model import Model
+from filters.paper import likelihood
+from filters.paper.particles import Home, Particles, from_clouds
+from filters.paper.rows import Factor, RowStep, as_walks, is_calendar, lay_out
+from filters.paper.starting import from_static
+from filters.randomness import Use, generator
+from filters.state import Fit, Look, State, Step
+from filters.threads import spread
+
+PARTICLES = 50_000
+# Liu and West's discount factor of about 0.96.
+SHRINKAGE = 0.98
+# The spread of the first power and dispersion about the static GLM's, in prior spreads.
+ABOUT_STATIC = 0.5
+# Those who look on between the steps of one event are shown a sample of this many particles.
+GLIMPSE = 256
+
+Centres = dict[str, dict[str, float]]  # By line and parameter.
+
+
+@dataclass(frozen=True)
+class LiuWest:
+    state: State
+    model: Model
+    threads: int | None = None
+    by_rows = True
+
+    def run(self, fit: Fit, steps: list[Step], look: Look | None) -> tuple[Fit, float]:
+        if look:
+            look(fit, steps[0])
+        return self.follow(fit, *self.plan(fit, steps), look)
+
+    def trace(self, steps: list[Step]) -> Iterator[Fit]:
+        rows, centres = self.plan(Fit(), steps)
+        for row, (particles, _) in zip(rows, self._steps(Fit(), rows, centres, retire=False), strict=True):
+            yield Fit(row.step.number, row.now, particles.clouds(self.model, self.threads))
+
+    def plan(self, fit: Fit, steps: list[Step]) -> tuple[list[RowStep], Centres]:
+        """A first event of several rows is a triangle, and its static GLM gives the start."""
+        rows, opening = lay_out(self.state, self.model, fit, steps), self.state.fit.opening or len(steps)
+        if fit.steps or opening < 2:
+            return rows, {}
+        first, centres = from_static(self.model, rows[:opening])
+        return first + rows[opening:], centres
+
+    def follow(self, fit: Fit, rows: list[RowStep], centres: Centres, look: Look | None) -> tuple[Fit, float]:
+        ess = 1.0
+        for at, (particles, share) in enumerate(self._steps(fit, rows, centres, retire=True)):
+            ess, row = min(ess, share), rows[at]
+            if look and at + 1 < len(rows):
+                random = generator(self.state.settings.seed, Use.STEP, row.step.number, 1)
+                sample = resampling.systematic(particles.weights, GLIMPSE, random)
+                look(
+                    Fit(row.step.number, row.now, particles.clouds(self.model, 1, sample)), rows[at + 1].step
+                )
+        clouds = particles.clouds(self.model, self.threads)
+        oldest = retirement.oldest_open(self.model, row.now)
+        clouds = {
+            line: replace(each, frame=without_closed(each.frame, oldest)) for line, each in clouds.items()
+        }
+        return Fit(row.step.number, row.now, clouds, self.state.fit.opening or len(rows)), ess
+
+    def _steps(
+        self, fit: Fit, rows: list[RowStep], centres: Centres, retire: bool
+    ) -> Iterator[tuple[Particles, float]]:
+        """The particles after each row, with the smaller of its two effective sample sizes."""
+        last_use = {factor: at for at, row in enumerate(rows) for factor in _used(row)}
+        particles = from_clouds(
+            self.model, fit.clouds, self.state.settings.particles or PARTICLES, set(last_use)
+        )
+        for at, row in enumerate(rows):
+            share = 1.0
+            if row.lines:
+                later = {factor for factor, last in last_use.items() if last > at}
+                particles, share = self._step(particles, row, centres, later, retire)
+            yield particles, share
+
+    def _step(
+        self, old: Particles, row: RowStep, centres: Centres, later: set[Factor], retire: bool
+    ) -> tuple[Particles, float]:
+        model, count, births = self.model, len(old.weights), row.births
+        random = generator(self.state.settings.seed, Use.STEP, row.step.number)
+        theta, born = len(row.lines) * len(model.learnt), [(line, birth.code) for line, birth in births]
+        places = {factor: at for at, factor in enumerate([*old.calendars, *old.carried, *born], theta)}
+        lasting = {
+            (line, code) for line, each in enumerate(row.lines.values()) for code in each.lasting.tolist()
+        }
+        calendars = sorted(each for each in places if is_calendar(each[1]) and each in lasting)
+        carried = [each for each in old.carried if each in later]
+        carried += [each for each in born if each not in calendars]
+        move = Move(
+            *self._shrinkage(old, row, centres),
+            np.array([*range(theta), *map(places.get, calendars)], dtype=np.int64),
+            np.array([*map(places.get, carried)], dtype=np.int64),
+        )
+        new = Swarm(np.empty((theta + len(calendars), count)), np.empty((len(carried), count)))
+        given = move, likelihood.scales(model, len(row.lines)), as_walks(births, places)
+        payments = likelihood.payments(model, row, places)
+
+        def advance(ancestors: Integers, key: int) -> Floats:
+            result, blocks = np.empty(count), -(-count // LANES)
+            spread(
+                auxiliary.advance,
+                blocks,
+                self.threads,
+                old.swarm,
+                ancestors,
+                *given,
+                payments,
+                key,
+                new,
+                result,
+            )
+            return result
+
+        ancestors, ahead, chances = np.arange(count), np.zeros(count), old.weights
+        if old.frames:
+            ahead = advance(ancestors, -1)  # Step 2: look ahead.
+            chances = resampling.reweigh(old.weights, ahead)  # Step 3.
+            ancestors = resampling.systematic(chances, count, random)  # Step 4.
+        drawn = advance(ancestors, int(random.integers(2**63)))  # Step 5, or step 1.
+        weights = resampling.normalise(drawn - ahead[ancestors])  # Step 6.
+
+        generation = len(old.ancestors) + 1
+        homes = old.homes | {each: Home(new.carried, at, generation) for at, each in enumerate(carried)}
+        homes |= {each: Home(new.moving, at, generation) for at, each in enumerate(calendars, theta)}
+        if retire:
+            homes = {each: home for each, home in homes.items() if each in lasting}
+        frames = {line: each.frame for line, each in row.lines.items()}
+        particles = Particles(
+            frames,
+            weights,
+            old.founders[ancestors],
+            new,
+            calendars,
+            carried,
+            homes,
+            [*old.ancestors, ancestors],
+        )
+        squares = max(float(np.einsum("n,n->", each, each)) for each in (chances, weights))
+        return particles, min(1.0, 1 / squares / count)
+
+    def _shrinkage(
+        self, old: Particles, row: RowStep, centres: Centres
+    ) -> tuple[Integers, float, Floats, Floats]:
+        """x' = ξ x + (1 − ξ) mean + √(1 − ξ²) N(0, covariance), for Θ and for ψ. A new line draws its first Θ."""
+        learnt, given = self.model.learnt, self.state.settings.shrinkage
+        shrinkage, known = SHRINKAGE if given is None else given, len(old.frames) * len(learnt)
+        fresh = [
+            centres.get(line, {}).get(name) for line in row.lines if line not in old.frames for name in learnt
+        ]
+        source = np.insert(np.arange(len(old.swarm.moving)), known, np.full(len(fresh), -1))
+        shift, root = np.zeros(len(source)), np.zeros((len(source), len(source)))
+        if old.frames:
+            mean, covariance = _moments(old, known, self.threads)
+            shift[source >= 0] = (1 - shrinkage) * mean
+            # After a collapse the covariance is singular.
+            covariance += np.diag(1e-9 * np.diag(covariance) + 1e-30)
+            root[np.ix_(source >= 0, source >= 0)] = (1 - shrinkage**2) ** 0.5 * np.linalg.cholesky(
+                covariance
+            )
+        for at, centre in enumerate(fresh, known):
+            shift[at], root[at, at] = (0.0, 1.0) if centre is None else (centre, ABOUT_STATIC)
+        return source, float(shrinkage), shift, root
+
+
+def _used(row: RowStep) -> Iterator[Factor]:
+    for line, each in enumerate(row.lines.values()):
+        yield from ((line, code) for code in each.terms.used().tolist())
+        yield from ((line, code) for birth in each.births for code in birth.parents)
+
+
+def _moments(particles: Particles, theta: int, threads: int | None) -> tuple[Floats, Floats]:
+    """The weighted mean and covariance of the moving rows, with none between Θ and ψ."""
+    moving, weights = particles.swarm.moving, particles.weights
+    size, about = len(moving), moving[:, weights.argmax()].copy()
+    first = np.where(np.arange(size) < theta, 0, theta)
+    sums = np.zeros((-(-len(weights) // (CHUNK * LANES)), size, size + 1))
+    spread(auxiliary.moments, len(sums), threads, moving, weights, about, first, sums)
+    total = sums.sum(axis=0)
+    gap, lower = total[:, -1], total[:, :-1]
+    return about + gap, lower + np.tril(lower, -1).T - np.outer(gap, gap) * np.equal.outer(first, first)
