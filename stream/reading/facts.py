@@ -16,6 +16,7 @@ from stream.reading.headers import amounts_named, listed, squashed
 from stream.reading.layout import Table
 from stream.reading.options import Amounts, ReadOptions
 from stream.reading.origins import read_origins
+from stream.reading.periods import read_moment
 from stream.reading.records import Records
 
 
@@ -119,6 +120,25 @@ def _kind(records: Records, column: int, options: ReadOptions, warnings: list[st
     return named or options.amounts or next(filter(None, titled), None)
 
 
+def _check_title_date(table: Table, step: int, lead: int, warnings: list[str]) -> None:
+    """Lags cannot show that a triangle is valued part-way through a period, but its title may."""
+    for title in table.titles:
+        found = re.search(r"(?i)\b(?:at|of|to|valued|date):? +([^()]*\d)", title)
+        moment = found and (read_moment(found[1]) or read_moment(found[1], "month-first"))
+        if (
+            found
+            and moment
+            and moment.on_calendar
+            and moment.day not in range(1, 28)
+            and (moment.month + 1 + lead) % step
+        ):
+            warnings.append(
+                f"{table.place}: the title says {found[1]!r}, but lags are read as whole periods. For a "
+                "valuation within a period, give development as ages in months; for a fiscal year, give "
+                "--year-end."
+            )
+
+
 def triangle_facts(records: Records, line: str, options: ReadOptions, warnings: list[str]) -> list[Fact]:
     """The facts of a long or a wide table, or of a table of exposures."""
     table, layout = records.table, records.layout
@@ -131,6 +151,8 @@ def triangle_facts(records: Records, line: str, options: ReadOptions, warnings: 
     else:
         aged = read_ages(records, options, warnings)
         origins, ages, steps = aged.origins, aged.months.tolist(), aged.step.tolist()
+        if aged.counting in ("lag0", "lag1"):
+            _check_title_date(table, steps[0], origins.lead, warnings)
         header = table.headers[layout.roles["amount"][0]]
         column = (
             "" if layout.across or squashed(header) in ("cumulative", "incremental") else f" of {header!r}"

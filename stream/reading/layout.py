@@ -139,7 +139,7 @@ def layout_of(table: Table, options: ReadOptions) -> Layout:
 
 
 def _are_origins(headers: Sequence[str], across: list[int]) -> bool:
-    """Whether periods stand across the top, over a corner that is not a pivot table's name for them."""
+    """Whether years or dates stand across the top, and not lags."""
     return all((moment := read_moment(headers[index])) and moment.month > 12_000 for index in across)
 
 
@@ -177,9 +177,7 @@ def no_table(place: str, rows: Sequence[Sequence[str]], options: ReadOptions) ->
         return InputError(f"{place}: it holds events and not a table. Give it to the daemon's inbox.")
     assign(headers, options.columns, place)
     needs = {"origin": ("origin",), "development": TIMES, "amount": ("amount",)}
-    missing = [need for need, roles in needs.items() if not any(role in found for role in roles)] or [
-        "origin"
-    ]
+    missing = [need for need, roles in needs.items() if not found.keys() & roles] or ["origin"]
     return InputError(
         f"{place}: no column is known as the {' or the '.join(missing)} among {listed(headers)}. Use the "
         "headers origin, development and cumulative or incremental, or name yours with --column "
@@ -196,24 +194,35 @@ def find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
     return next((i for i, row in enumerate(rows[:HEADER_ROWS]) if shape_of(_texts(row), options)), None)
 
 
+def _is_numeric(row: Row) -> bool:
+    """Whether a row holds numbers, and at most one word."""
+    cells = [text for text in _texts(row) if text]
+    return sum(bool(re.fullmatch(r"[\W\d]+", text)) for text in cells) >= max(2, len(cells) - 1)
+
+
 def titles_above(rows: Sequence[Row], header: int) -> tuple[str, ...]:
     """The lines of text between a header and the numbers above it, nearest first."""
     titles = []
     for row in reversed(rows[max(header - 10, 0) : header]):
         cells = [text for text in _texts(row) if text]
-        if len(cells) > 1 and sum(bool(re.fullmatch(r"[\W\d]+", text)) for text in cells) >= max(
-            2, len(cells) - 1
-        ):
+        if _is_numeric(row):
             break
         if cells:
             titles.append(" ".join(cells))
     return tuple(titles)
 
 
-def _starts_block(row: Row, origin: int, options: ReadOptions) -> bool:
-    if origin < len(row) and is_period(text_of(row[origin])):
+def _is_data(row: Row, origin: int) -> bool:
+    return origin < len(row) and is_period(text_of(row[origin]))
+
+
+def _starts_block(row: Row, above: Row, origin: int, options: ReadOptions) -> bool:
+    """Right under a row of data, a header must name its origin, or it could be data with a bad one."""
+    if _is_data(row, origin):
         return False
     texts = _texts(row)
+    if _is_data(above, origin) and not any(_role(text) == "origin" for text in texts):
+        return False
     return sum(bool(_RATIO.fullmatch(text)) for text in texts) > 1 or shape_of(texts, options) is not None
 
 
@@ -266,9 +275,14 @@ def tables_in(
         origin = found[0][1] if found else across[0] - 1 if across else 0
         names_below = any(shape_of(_texts(row), options) == "exposure" for row in rows[start + 1 : start + 2])
         first = start + 1 + names_below
-        end = next((i for i in range(first, len(rows)) if _starts_block(rows[i], origin, options)), None)
+        end = next(
+            (i for i in range(first, len(rows)) if _starts_block(rows[i], rows[i - 1], origin, options)), None
+        )
         body = rows[start + 1 : end]
-        if shape_of(headers, options) and (end is None or any(any(_texts(row)) for row in body)):
+        # A title such as "Year, 2024" looks like a header, but has no data under it.
+        if shape_of(headers, options) and (
+            end is None or any(_is_data(row, origin) or _is_numeric(row) for row in body)
+        ):
             table = Table(place, headers, _loader(body), start + 2, sheet, titles, delimiter)
             if delimiter:
                 check_widths(body, table, table.first_row)

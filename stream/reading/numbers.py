@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
@@ -65,7 +66,7 @@ def read_numbers(
         ):
             _fill(numbers, text, decimal)
     for numbers, _ in parts:
-        too_large = np.abs(numbers.values) > limits.AMOUNT
+        too_large = (numbers.values > limits.AMOUNT) | (numbers.values < -limits.AMOUNT)
         numbers.marks[too_large], numbers.values[too_large] = Mark.BAD, np.nan
     return [numbers for numbers, _ in parts]
 
@@ -93,21 +94,27 @@ def _separate(column: Column, plain: bool) -> tuple[Numbers, pa.Array | None]:
     if pa.types.is_decimal(kind) or pa.types.is_float32(kind):  # By their digits, so that 0.1 stays 0.1.
         column, plain = column.cast(pa.string()), True
     if plain or pa.types.is_floating(kind) or pa.types.is_integer(kind):
-        try:
-            floats = column.cast(pa.float64(), safe=False)
-        except pa.ArrowException:
-            pass
-        else:
-            values = np.require(floats.to_numpy(), requirements="W")
-            missing = np.isnan(values)
-            if missing.any():
-                marks[missing & floats.is_valid().to_numpy()] = Mark.ABSENT
+        with suppress(pa.ArrowException):
+            values = _floats(column)
+            if (missing := np.isnan(values)).any():
+                marks[missing & column.is_valid().to_numpy()] = Mark.ABSENT
             return Numbers(values, marks), None
     try:
         text = column.cast(pa.large_string()).combine_chunks()
     except pa.ArrowException:
         return _separate(column.to_pylist(), plain)
     return Numbers(np.full(len(column), np.nan), marks), text
+
+
+def _floats(column: pa.ChunkedArray) -> NDArray[np.float64]:
+    """Chunk by chunk, so that a long column is not held twice."""
+    values, start = np.empty(len(column)), 0
+    for chunk in column.chunks:
+        values[start : start + len(chunk)] = chunk.cast(pa.float64(), safe=False).to_numpy(
+            zero_copy_only=False
+        )
+        start += len(chunk)
+    return values
 
 
 def _matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:

@@ -145,6 +145,7 @@ def _dated(records: Records, line: str, options: ReadOptions, warnings: list[str
     def first_month(moment: Moment) -> int:
         return moment.month + (lead if moment.on_calendar else 0)
 
+    # 32 × month + day puts dates in order, and gives the month back by a shift.
     starts = records.labels["origin"].spread([32 * first_month(m) + m.day for m in accidents])
     ends = records.labels["payment"].spread(
         [32 * (first_month(m) + m.months - 1) + (m.day or 31) for m in payments]
@@ -163,7 +164,15 @@ def _dated(records: Records, line: str, options: ReadOptions, warnings: list[str
     grains = (
         max(0 if moment.day else moment.months for moment in moments) for moments in (accidents, payments)
     )
-    return _Dated(records, series, starts >> 5, ends >> 5, next(grains), next(grains), lead)
+    return _Dated(
+        records,
+        series,
+        np.right_shift(starts, 5, starts),
+        np.right_shift(ends, 5, ends),
+        next(grains),
+        next(grains),
+        lead,
+    )
 
 
 def _joined(parts: Sequence[NDArray[np.generic]]) -> NDArray:  # type: ignore[type-arg]

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
+import pyarrow as pa
 from msgspec.structs import asdict, replace
 
 from filters.errors import InputError
@@ -119,6 +120,7 @@ def _facts(laid_out: list[tuple[Table, Layout]], options: ReadOptions, warnings:
     facts: list[Fact] = []
     payments, exposures = [], []
     read = [read_records(table, layout, _options_for(table, options), warnings) for table, layout in laid_out]
+    pa.default_memory_pool().release_unused()  # The parsed text, which Arrow's allocator would keep.
     for records in sorted(filter(len, read), key=len, reverse=True):
         table, own = records.table, _options_for(records.table, options)
         if facts and len(records.labels["origin"].texts) < 3:  # Too young a line to show its own grain.

@@ -60,8 +60,11 @@ def decode(data: bytes, place: str, encoding: str | None, warnings: list[str]) -
     return text.translate(_WESTERN)
 
 
-def _rows(text: str, delimiter: str, place: str, strict: bool = False) -> Iterator[list[str]]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+def _rows(text: str | bytes, delimiter: str, place: str, strict: bool = False) -> Iterator[list[str]]:
+    lines = io.TextIOWrapper(
+        io.BytesIO(text.encode() if isinstance(text, str) else text), "utf-8", newline=""
+    )
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 0
     try:
         for number, row in enumerate(reader, 1):
@@ -138,13 +141,15 @@ def read_text(
         content, options, start = recoded, plain, recoded[:SMALL_BYTES].decode(errors="ignore")
     delimiter = _delimiter(start, place, options)
     top = list(islice(_rows(start[:65_536], delimiter, place), HEADER_ROWS))
-    table = tables_in(top[: (find_header(top, options) or 0) + 1], place, options, delimiter=delimiter)[0]
+    table = tables_in(
+        top[: max(len(top) - 1, (find_header(top, options) or 0) + 1)], place, options, delimiter=delimiter
+    )[0]
 
     def load(labels: Collection[int], money: Collection[int]) -> dict[int, Column]:
         try:
             return _parse_fast(content, table, labels, money)
         except pa.ArrowInvalid:  # Rows of other lengths, or a byte that is not UTF-8.
-            return _parse_slowly(in_utf8().decode(), table, [*labels, *money])
+            return _parse_slowly(in_utf8(), table, [*labels, *money])
 
     return [replace(table, load=load)]
 
@@ -160,7 +165,7 @@ def _parse_fast(
         parsed = pyarrow.csv.read_csv(
             file,
             pyarrow.csv.ReadOptions(
-                column_names=names, skip_rows_after_names=table.first_row - 1, block_size=2**22
+                column_names=names, skip_rows_after_names=table.first_row - 1, block_size=2**20
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=table.delimiter, newlines_in_values=True, ignore_empty_lines=False
@@ -169,10 +174,11 @@ def _parse_fast(
                 column_types=types, include_columns=list(types), null_values=[""], strings_can_be_null=True
             ),
         )
+    pa.default_memory_pool().release_unused()
     return {int(name): parsed[name] for name in types}
 
 
-def _parse_slowly(text: str, table: Table, indices: list[int]) -> dict[int, Column]:
+def _parse_slowly(text: bytes, table: Table, indices: list[int]) -> dict[int, Column]:
     rows = islice(_rows(text, table.delimiter, table.place, True), table.first_row - 1, None)
     chunks: dict[int, list[pa.Array]] = {index: [] for index in indices}
     number = table.first_row

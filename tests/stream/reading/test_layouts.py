@@ -31,6 +31,7 @@ def pandas_export():
 SURROUNDINGS = {
     "a title about reserves": lambda: sheets(lambda rows: [["Reserve review 2012"], [], *rows]),
     "a title with numbers": lambda: sheets(lambda rows: [["Accident year", 2003, 2012], [], *rows]),
+    "details above": lambda: text([["Year", 2012], ["Units", 1000], [], *both_wide()]),
     "two header rows": lambda: sheets(
         lambda rows: [[*rows[0][:2], "Development"], [None, None, *rows[0][2:]], *rows[1:]]
     ),
@@ -171,6 +172,15 @@ def test_an_empty_column_still_shows_that_lags_start_at_0():
 @pytest.mark.parametrize("header", ["", "#REF!", "first"])
 def test_a_damaged_first_header_does_not_lose_its_column(header):
     assert "not a development period" in refusal(f"Cumulative / AY,{header},24,36 / 2020,1,2,3")
+
+
+def test_a_row_with_a_bad_origin_is_not_taken_for_a_new_header():
+    assert "'oops' is not a period" in refusal("LOB,AY,Lag,Cum / A,2020,1,3 / A,oops,1,4")
+
+
+def test_lags_under_a_mid_year_title_give_a_warning():
+    reading = read("Cumulative paid as at 30 June 2021 / AY,1,2 / 2020,1,2 / 2021,1")
+    assert "'30 June 2021'" in reading.warnings[0]
 
 
 def test_a_file_that_stops_within_a_row_is_refused():

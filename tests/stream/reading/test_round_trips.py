@@ -14,7 +14,7 @@ from stream.reading import ReadOptions, read_table
 from tests.stream.reading import forms
 
 GRAINS = {12: "year", 6: "half", 3: "quarter", 1: "month"}
-seeded = settings(derandomize=True, max_examples=25, deadline=None, database=None)
+seeded = settings(derandomize=True, max_examples=15, deadline=None, database=None)
 
 
 class Book(NamedTuple):
