@@ -6,6 +6,8 @@ known as a repeat, and its stored result is published. A result can thus be publ
 """
 
 import logging
+import re
+import threading
 import time
 from collections import deque
 from dataclasses import dataclass, field
@@ -25,6 +27,8 @@ POLL_SECONDS = 0.02
 COMMIT_SECONDS = 0.2
 RESEND_SECONDS = 1.0
 FLUSH_SECONDS = 10.0
+LEAVE_SECONDS = 15.0
+QUIET_SECONDS = 30.0
 READ_AHEAD = 2_000
 
 
@@ -64,16 +68,25 @@ class _Letter:
     reason: str | None = None
 
 
-class _Redacted(logging.Logger):
-    """Takes librdkafka's own log lines."""
+class _ClientLog(logging.Logger):
+    """Takes librdkafka's lines and errors, without secrets, and not twenty a second while a broker is down."""
 
     def __init__(self, settings: KafkaSettings) -> None:
         super().__init__("librdkafka")
         self._settings = settings
+        self._said: set[str] = set()
+        self._forget_at = 0.0
 
     def handle(self, record: logging.LogRecord) -> None:
         if "CONFWARN" not in (text := record.getMessage()):  # That one client ignores the other's settings.
-            log.log(min(record.levelno, logging.ERROR), "kafka client", reason=self._settings.redact(text))
+            self.say(min(record.levelno, logging.ERROR), text)
+
+    def say(self, level: int, text: str) -> None:
+        if time.monotonic() >= self._forget_at:
+            self._said, self._forget_at = set(), time.monotonic() + QUIET_SECONDS
+        if (gist := re.sub(r"\(after .*", "", text)) not in self._said:
+            self._said.add(gist)
+            log.log(level, "kafka client", reason=self._settings.redact(text))
 
 
 class Kafka:
@@ -87,7 +100,8 @@ class Kafka:
         self._outbox: deque[_Letter] = deque()
         self._failed: list[_Letter] = []
         self._send_at = 0.0
-        shared = {"logger": _Redacted(settings), "error_cb": self._on_error}
+        self._client_log = _ClientLog(settings)
+        shared = {"logger": self._client_log, "error_cb": self._on_error}
         try:
             self._producer = Producer({**settings.of("producer"), **shared})
             self._consumer = Consumer({**settings.of("consumer"), **shared, "on_commit": self._on_commit})
@@ -115,7 +129,15 @@ class Kafka:
                     next_commit = time.monotonic() + COMMIT_SECONDS
             self._backlog.wait_until_still()
         finally:
-            self._consumer.close()  # Revokes the partitions, which commits what is finished.
+            self._leave()
+
+    def _leave(self) -> None:
+        """Closing revokes the partitions, which commits what is finished. It hangs while no broker answers."""
+        closing = threading.Thread(target=self._consumer.close, name="kafka-close", daemon=True)
+        closing.start()
+        closing.join(LEAVE_SECONDS)
+        if closing.is_alive():
+            log.warning("kafka does not answer; its last messages will come again as repeats")
 
     def _read(self, message: KafkaMessage) -> None:
         error, number, offset = message.error(), message.partition(), message.offset()
@@ -266,7 +288,6 @@ class Kafka:
         log.info("partitions given up", partitions=[each.partition for each in partitions])
 
     def _on_error(self, error: KafkaError) -> None:
-        reason = self._settings.redact(error.str())
         if error.fatal():
-            raise OSError(f"The Kafka client failed: {reason}")
-        log.warning("kafka error", reason=reason)
+            raise OSError(f"The Kafka client failed: {self._settings.redact(error.str())}")
+        self._client_log.say(logging.WARNING, error.str())

@@ -82,6 +82,11 @@ def client_settings(path: Path | None, environment: Mapping[str, str] = os.envir
             if not equals or not re.fullmatch(r"[a-z0-9._]+", key.strip()):
                 # The line is not quoted, since it may hold a secret.
                 raise InputError(f"{path}, line {number}: write each setting like security.protocol=SSL.")
+            if re.fullmatch(r"""(["']).*\1""", value.strip()):
+                raise InputError(
+                    f"{path}, line {number}: the value is in quotes, which Kafka would keep. Remove them, "
+                    f"or if they belong to it, set it in a variable that starts with {ENVIRONMENT_PREFIX}."
+                )
             settings[key.strip()] = value.strip()
     for name, value in environment.items():
         if name.startswith(ENVIRONMENT_PREFIX):

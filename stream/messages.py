@@ -1,5 +1,6 @@
 """What a source delivers: an event of cells, or one of payments."""
 
+import re
 from collections import Counter
 
 import msgspec
@@ -32,8 +33,17 @@ def parse_message(text: bytes | str, place: str = "event") -> Message:
     except RecursionError:
         raise InputError(f"{place}: the JSON is nested too deeply to be an event.") from None
     except (msgspec.DecodeError, UnicodeError) as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}{_near(text, error)}") from None
     return parse_event(text, place)
+
+
+def _near(text: bytes | str, error: Exception) -> str:
+    """The text at which malformed JSON goes wrong, since nobody can find a byte by its number."""
+    at = re.fullmatch(r"JSON is malformed.*\(byte (\d+)\)", str(error))
+    if at is None:
+        return ""
+    data, start = text.encode() if isinstance(text, str) else text, max(0, int(at[1]) - 20)
+    return f", near {data[start : int(at[1]) + 20].decode(errors='replace')!r}"
 
 
 def rows_of(message: Message) -> tuple[Cell | Payment, ...]:

@@ -203,7 +203,9 @@ def test_secrets_stay_out_of_logs_and_errors(topics, caplog, tmp_path):
         eventually(lambda: "sasl.username" in caplog.text)
     with pytest.raises(InputError, match=r"security\.protocol") as refusal:
         Kafka(daemon, KafkaSettings(topics.kafka.address, client=secret | {"security.protocol": "hunter2"}))
-    (tmp_path / "bad").write_text("sasl.password hunter2\n")
-    with pytest.raises(InputError, match="line 1") as bad_line:
-        client_settings(tmp_path / "bad", {})
-    assert "hunter2" not in f"{caplog.text} {refusal.value} {bad_line.value} {daemon.source._settings}"
+    assert "hunter2" not in f"{caplog.text} {refusal.value} {daemon.source._settings}"
+    for line in ("sasl.password hunter2", "sasl.password='hunter2'"):
+        (tmp_path / "bad").write_text(line)
+        with pytest.raises(InputError, match="line 1") as refusal:
+            client_settings(tmp_path / "bad", {})
+        assert "hunter2" not in str(refusal.value)

@@ -70,7 +70,7 @@ def test_any_name_can_be_read_back(service, name):
         (b"\xff\xfe", 422, "malformed"),
         (b'{"id": "x", "cells": [{"origin": 1, "development": 0}]}', 422, "cells[0].development"),
         (b'{"id": "x", "cells": [{"origin": 1, "development": 1, "paid": 1}]}', 422, "`paid`"),
-        (b'{"id": "x", "cells": [{"origin": 1, "development": 1, "incremental": NaN}]}', 422, "malformed"),
+        (b'{"id": "x", "cells": [{"origin": 1, "development": 1, "incremental": NaN}]}', 422, "NaN}"),
         (b'{"id": "x", "cells": ' + b"[" * 90_000, 413, "nested"),
         (b" " * 100_001, 413, "100,000 bytes"),
         (lambda: iter([b" " * 60_000] * 2), 413, "100,000 bytes"),
