@@ -36,7 +36,7 @@ FEWEST_LINES = 5
 # The priors so far count as this many lines, so that a small book cannot make them too sure.
 WEIGHT_OF_PRIOR = 3
 # A book shows one stretch of calendar time, however many triangles it has; and a level is relative to its own line.
-NOT_LEARNT = {"calendar_step", "calendar_persistence", "inflation_step", "loading", "level"}
+NOT_LEARNT = {"calendar_step", "inflation_step", "loading", "level"}
 
 # The posterior mean and variance of each quantity, on the scale of its prior; a pattern's knot by its number.
 Posterior = dict[str | int, tuple[float, float]]

@@ -12,7 +12,7 @@ import numpy as np
 from filters.arrays import Floats, Integers
 from filters.cloud import Cloud
 from filters.factors import Kind, labels
-from filters.kernels import stepping
+from filters.kernels import absorbing
 from filters.resampling import reweigh
 from filters.threads import spread
 
@@ -60,7 +60,7 @@ def _absorb(cloud: Cloud, shocks: Integers, message: Floats, threads: int | None
     # A mixture can be wider after the data than before; a message is never let widen another line.
     quadratic = precisions.clip(min=0.0)
     spread(
-        stepping.absorb,
+        absorbing.absorb,
         len(log_mass),
         threads,
         cloud.gaussians,

@@ -14,8 +14,9 @@ from filters.kernels.layout import Births
 from filters.model import Model, Parameters
 
 Value = Floats | float
-# Without exposure, the level must also follow the size of the book.
-UNEXPOSED_STEP, UNEXPOSED_GROWTH = 0.07, 0.05
+# Without exposure, the level must also follow the size of the book: a factor on its step, and a yearly drift.
+UNEXPOSED_STEP, UNEXPOSED_GROWTH = 1.3, 0.05
+INFLATION_KEPT = 0.85  # A year later.
 
 
 class Gone(Exception):
@@ -90,8 +91,10 @@ class Growth:
             return self._pattern(index, previous)
         if kind in (Kind.TREND, Kind.LEVEL):
             return self._level(kind, index, previous)
-        if kind in (Kind.DRIFT, Kind.CALENDAR):
-            return self._calendar(kind, index, previous)
+        if kind == Kind.INFLATION:
+            return self._inflation(index, previous)
+        if kind == Kind.CALENDAR:
+            return self._calendar(index, previous)
         if kind in SHAPES:
             return self._shape(kind, index, previous)
         return self._prior(Kind(index) if kind == Kind.ANCHOR else kind)
@@ -128,7 +131,7 @@ class Growth:
         years = (1 if previous is None else origin - previous) / self.model.timeline.origins_per_year
         variance = values["level_step"] ** 2 * years + (values["exposure_doubt"] * volume.change) ** 2
         if volume.base is None and not self.model.plain:
-            variance = variance + UNEXPOSED_STEP**2 * years
+            variance = variance * UNEXPOSED_STEP**2
         if kind == Kind.LEVEL:
             variance = variance + volume.doubt**2
         if self.model.has("jump_share") and previous is not None:
@@ -136,19 +139,30 @@ class Growth:
             variance = variance + jumps * values["jump_size"] ** 2
         return self._walk(kind, previous, years, variance, Kind.GROWTH)
 
-    def _calendar(self, kind: Kind, calendar: int, previous: int | None) -> Rule:
+    def _calendar(self, calendar: int, previous: int | None) -> Rule:
         """The walk starts at 0, since only its sum with the level can be told from the data."""
         values = self.values
-        if kind == Kind.CALENDAR and self.model.has("calendar_noise"):
-            return Rule([(label(Kind.DRIFT, calendar), 1.0)], values["calendar_noise"] ** 2)
         if previous is None:
             return Rule([], 0.0)
         period, periods = 1 / self.model.timeline.periods_per_year, calendar - previous
         persistence = self.model.settings.persistence
-        kept = (values["calendar_persistence"] if persistence is None else persistence) ** (period * periods)
+        kept = 1.0 if persistence is None else persistence ** (period * periods)
         step = values["calendar_step"] * period**0.5
-        parents = [(label(kind, previous), kept), (label(Kind.SHOCK, calendar), step * values["loading"])]
+        parents = [
+            (label(Kind.CALENDAR, previous), kept),
+            (label(Kind.SHOCK, calendar), step * values["loading"]),
+        ]
+        if self.model.has("inflation_step"):
+            parents.append((label(Kind.INFLATION, calendar), period * periods))
         return Rule(parents, step**2 * (periods - values["loading"] ** 2))
+
+    def _inflation(self, calendar: int, previous: int | None) -> Rule:
+        """A stationary AR(1): a change in the rate of inflation lasts for some years."""
+        variance = self.values["inflation_step"] ** 2 / (1 - INFLATION_KEPT**2)
+        if previous is None:
+            return Rule([], variance)
+        kept = INFLATION_KEPT ** ((calendar - previous) / self.model.timeline.periods_per_year)
+        return Rule([(label(Kind.INFLATION, previous), kept)], variance * (1 - kept**2))
 
     def _pattern(self, knot: int, previous: int | None) -> Rule:
         """A stationary AR(1) along development: the line's own departure from the smooth curve."""

@@ -21,7 +21,7 @@ class Kind(IntEnum):
     FIRST = 8  # the same
     SECOND = 9  # the same
     SHOCK = 10  # calendar periods: the standard normal shock that all lines share
-    DRIFT = 11  # calendar periods: the lasting part of the calendar effect
+    INFLATION = 11  # calendar periods: the yearly rate at which the calendar effect drifts
     CALENDAR = 12  # calendar periods
 
 

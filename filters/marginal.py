@@ -16,6 +16,7 @@ from filters.dynamics import Gone, Growth
 from filters.factors import Kind, indexes_of, kinds_of, label
 from filters.kernels import stepping
 from filters.kernels.layout import Gaussians
+from filters.kernels.simd import WIDTH
 from filters.ledger import Rows, first_origin
 from filters.model import Model
 from filters.observations import Observation, as_evidence, first_frame, observe, opinions, with_recoveries
@@ -129,7 +130,7 @@ class Marginal:
         gaussians = Gaussians(np.empty((count, size)), np.empty((count, size * (size + 1) // 2)))
         log_mass, law = np.empty(count), model.law(cloud.parameters, count)
         arrays = (cloud.gaussians, ancestors, growth.births(), terms.among(factors), evidence, law, keep)
-        spread(stepping.step, count, self.threads, *arrays, gaussians, log_mass)
+        spread(stepping.step, -(-count // WIDTH), self.threads, *arrays, gaussians, log_mass)
         if self.retire:
             frame = without_closed(frame, retirement.oldest_open(model, now))
         weights = resampling.reweigh(cloud.weights, log_mass)

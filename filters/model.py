@@ -21,7 +21,7 @@ from filters.timeline import Timeline
 
 Parameters = Mapping[str, Floats | float]
 # The age in years about which the default curve turns, so that a change of shape leaves the total much as it was.
-PIVOT = 2.0
+PIVOT = 2.2
 _FAMILY_POWERS = {"poisson": 1.0, "gamma": 2.0, "lognormal": 2.0, "gaussian": 0.0}
 
 

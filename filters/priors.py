@@ -31,37 +31,37 @@ OFF = Prior(0.0)
 
 # Θ. Steps are standard deviations for one year, on the log of a payment.
 PARAMETERS = {
-    "power": Quantity("power", Prior(1.4, 0.8), Prior(1.45, 1.2)),
-    "variation": Quantity("log", Prior(0.12, 1.0), Prior(0.1, 1.2)),
-    "level_step": Quantity("log", Prior(0.07, 0.7), Prior(0.08, 0.8)),
-    "rise_step": Quantity("log", Prior(0.06, 0.8), Prior(0.04, 0.8)),
-    "decay_step": Quantity("log", Prior(0.015, 0.7), Prior(0.015, 0.8)),
-    "first_step": Quantity("log", Prior(0.07, 0.7), Prior(0.08, 0.8)),
+    "power": Quantity("power", Prior(1.42, 0.8), Prior(1.45, 1.2)),
+    "variation": Quantity("log", Prior(0.16, 1.05), Prior(0.1, 1.2)),
+    "level_step": Quantity("log", Prior(0.09, 0.7), Prior(0.08, 0.8)),
+    "rise_step": Quantity("log", Prior(0.042, 0.8), Prior(0.04, 0.8)),
+    "decay_step": Quantity("log", Prior(0.012, 0.7), Prior(0.015, 0.8)),
+    "first_step": Quantity("log", Prior(0.085, 0.7), Prior(0.08, 0.8)),
     "second_step": Quantity("log", Prior(0.03, 0.0), Prior(0.05, 0.8)),
-    "calendar_step": Quantity("log", Prior(0.05, 0.7), Prior(0.03, 1.0)),
+    "calendar_step": Quantity("log", Prior(0.055, 0.8), Prior(0.03, 1.0)),
     "loading": Quantity("share", Prior(0.5, 1.2), Prior(0.5, 1.2)),
-    "calendar_persistence": Quantity("share", Prior(1.0), Prior(1.0)),
-    "origin_noise": Quantity("log", Prior(0.05, 0.7), OFF),
-    "calendar_noise": Quantity("log", OFF, OFF),
-    "pattern_noise": Quantity("log", Prior(0.15, 0.5), OFF),
+    "inflation_step": Quantity("log", Prior(0.01, 0.8), OFF),
+    "systemic_risk": Quantity("log", Prior(0.16), OFF),
+    "origin_noise": Quantity("log", Prior(0.045, 0.7), OFF),
+    "pattern_noise": Quantity("log", Prior(0.18, 0.5), OFF),
     "pattern_persistence": Quantity("share", Prior(0.6), OFF),
     "cell_noise": Quantity("log", Prior(0.04, 0.5), OFF),
-    "outlier_share": Quantity("share", Prior(0.05), OFF),
-    "outlier_size": Quantity("log", Prior(10.0), Prior(10.0)),
-    "jump_share": Quantity("share", Prior(0.03), OFF),
-    "jump_size": Quantity("log", Prior(0.7), Prior(0.7)),
+    "outlier_share": Quantity("share", Prior(0.035), OFF),
+    "outlier_size": Quantity("log", Prior(8.0), Prior(10.0)),
+    "jump_share": Quantity("share", Prior(0.02), OFF),
+    "jump_size": Quantity("log", Prior(0.6), Prior(0.7)),
     "exposure_doubt": Quantity("log", Prior(0.3), OFF),
 }
 
 # The factors of the first origin. These are in each particle's Gaussian, and so are never sampled.
 FACTORS = {
     "level": Quantity("plain", Prior(0.0, 1.5), Prior(0.0, 2.0)),
-    "rise": Quantity("plain", Prior(0.3, 1.0), Prior(0.5, 1.5)),
-    "decay": Quantity("plain", Prior(-0.6, 0.3), Prior(-0.6, 0.5)),
-    "first": Quantity("plain", Prior(0.0, 0.5), Prior(0.0, 0.5)),
-    "second": Quantity("plain", Prior(0.0, 0.2), Prior(0.0, 0.3)),
-    "speed": Quantity("plain", Prior(0.0, 0.02), OFF),
-    "growth": Quantity("plain", Prior(0.0, 0.01), OFF),
+    "rise": Quantity("plain", Prior(0.6, 1.2), Prior(0.5, 1.5)),
+    "decay": Quantity("plain", Prior(-0.75, 0.27), Prior(-0.6, 0.5)),
+    "first": Quantity("plain", Prior(0.0, 0.35), Prior(0.0, 0.5)),
+    "second": Quantity("plain", Prior(0.0, 0.15), Prior(0.0, 0.3)),
+    "speed": Quantity("plain", Prior(0.0, 0.018), OFF),
+    "growth": Quantity("plain", Prior(0.0, 0.025), OFF),
 }
 
 QUANTITIES = PARAMETERS | FACTORS

@@ -9,32 +9,38 @@ import numpy as np
 from filters.arrays import Floats
 from filters.cloud import Recoveries
 
-K = {"chance": 0.06, "worth": 0.7, "size": 0.02, "sw": 1.0, "fade": 0.2, "cap": 0.5}
+# What is usual in paid triangles: the chance of a recovery grows with age, and its size against paid fades.
+CHANCE_A_YEAR, LAST_AGE = 0.011, 9.0
+SIZE_AT_FIVE, FADE = 0.075, 0.37
+# No one recovery counts for more than this share of paid, or this many times the usual size.
+LARGEST_SHARE, MOST_TIMES_USUAL = 0.5, 10.0
+# What is usual counts for this many recoveries expected, in the frequency, and this many seen, in the size.
+FREQUENCY_WEIGHT, SIZE_WEIGHT = 0.6, 2.0
+USUAL_SIZE = 0.7
 
 
-def _usual_chance(ages: Floats, period: float) -> Floats:
-    return K["chance"] * np.clip((ages - 1) / 4, 0.02, 1.0)
+def _usual_chance(ages: Floats) -> Floats:
+    return CHANCE_A_YEAR * np.clip(ages - 1, 0.1, LAST_AGE - 1)
 
 
 def _usual_size(ages: Floats, period: float) -> Floats:
-    """As a share of paid to date."""
-    return K["size"] * period * np.exp(-K["fade"] * (ages - 5))
+    """As a share of paid to date, for a development period of `period` years."""
+    return SIZE_AT_FIVE * period * np.exp(-FADE * (ages - 5))
 
 
 def record(tally: Recoveries, ages: Floats, period: float, shares: Floats) -> Recoveries:
     """Add some cells. `shares` is what each took back of its origin's paid to date."""
-    sizes = np.minimum(shares, K["cap"]) / _usual_size(ages, period)
+    sizes = np.minimum(shares, LARGEST_SHARE) / _usual_size(np.minimum(ages, 2 * LAST_AGE), period)
     return Recoveries(
-        tally.expected + float(_usual_chance(ages, period).sum()),
+        tally.expected + float(_usual_chance(ages).sum()),
         tally.count + int(np.count_nonzero(shares)),
-        tally.size + float(sizes.sum()),
+        tally.size + float(np.minimum(sizes, MOST_TIMES_USUAL).sum()),
     )
 
 
 def outlook(tally: Recoveries, ages: Floats, period: float) -> tuple[Floats, Floats]:
     """The chance of a recovery at each age, and its mean share of paid to date."""
-    frequency = (tally.count + K["worth"] * K.get("base", 0.0)) / (tally.expected + K["worth"])
-    size = (tally.size + K["sw"] * K.get("sb", 0.5)) / (tally.count + K["sw"])
-    return np.minimum(frequency * _usual_chance(ages, period), 0.9), np.minimum(
-        size * _usual_size(ages, period), K["cap"]
-    )
+    frequency = (tally.count + FREQUENCY_WEIGHT) / (tally.expected + FREQUENCY_WEIGHT)
+    size = (tally.size + SIZE_WEIGHT * USUAL_SIZE) / (tally.count + SIZE_WEIGHT)
+    chance = np.minimum(frequency * _usual_chance(ages), 0.9)
+    return chance, np.minimum(size * _usual_size(ages, period), LARGEST_SHARE)

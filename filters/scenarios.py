@@ -1,18 +1,18 @@
 """Joint scenarios of future payments: draw Θ, the factors, the future's shocks, and then each payment."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from filters import exposure, recoveries, resampling, retirement
+from filters import departures, exposure, recoveries, resampling, retirement
 from filters.arrays import Floats, Integers
 from filters.cloud import Cloud
 from filters.dynamics import Growth
 from filters.factors import Kind, indexes_of, kinds_of
 from filters.kernels import simulating
 from filters.kernels.layout import Births, Design
+from filters.kernels.simd import WIDTH
 from filters.ledger import Row, Rows
 from filters.model import Model
 from filters.paper import gaussian
@@ -24,6 +24,8 @@ from filters.threads import spread
 TAIL_AGE, TAIL_DECAY = 4.0, 0.1
 # Before that age and past the data, it rises no faster than this power of the age.
 STEEPEST_RISE = 3.0
+# Each draw of a particle costs a Cholesky factor, so past this many, a draw serves several pairs of scenarios.
+DRAWS = 1000
 
 
 class Cells(NamedTuple):
@@ -66,8 +68,8 @@ def simulate(
     furthest = max(
         (model.calendars(*cells[:2]).max(initial=fit.now) for cells in wanted.values()), default=fit.now
     )
-    # Column 0 is the doubt about future inflation, and column k the shock k periods ahead.
-    shocks = generator(seed, Use.SHOCKS, fit.steps).standard_normal((furthest - fit.now + 1, pairs)).T.copy()
+    columns = departures.SYSTEMIC + 1 + furthest - fit.now
+    shocks = generator(seed, Use.SHOCKS, fit.steps).standard_normal((columns, pairs)).T.copy()
     for position, line in enumerate(fit.clouds):
         if line in wanted and len(wanted[line].origins):
             random = generator(seed, Use.SCENARIOS, fit.steps, position)
@@ -90,21 +92,24 @@ def _simulate_line(
         terms.used()
     )
     births, design, born = growth.births(), terms.among(growth.factors), growth.factors[len(cloud.factors) :]
-    shared = np.where((kinds_of(born) == Kind.SHOCK) & (indexes_of(born) > now), indexes_of(born) - now, -1)
-    for inflation in state.settings.judgement.about(state.portfolio, line).inflation[-1:]:
-        years = (model.calendars(*cells[:2]) - now).clip(min=0) / model.timeline.periods_per_year
-        excess, doubt = (
-            math.log((1 + inflation.future) / (1 + inflation.past)),
-            inflation.sd / (1 + inflation.future),
-        )
-        births, design = _with_inflation(births, design, len(growth.factors), years, excess, doubt)
-        shared = np.append(shared, 0)
+    ahead = np.where(kinds_of(born) == Kind.SHOCK, indexes_of(born) - now, 0)
+    shared = np.where(ahead > 0, departures.SYSTEMIC + ahead, -1)
+    years = (model.calendars(*cells[:2]) - now).clip(min=0) / model.timeline.periods_per_year
+    judged = state.settings.judgement.about(state.portfolio, line).inflation[-1:]
+    further = [
+        *departures.systemic(model, cloud.parameters, years),
+        *(departures.inflation(each, years) for each in judged),
+    ]
+    births, design, shared = departures.added(further, births, design, shared, len(growth.factors))
 
     # In the paper's filters a particle spans all lines, so each line must make the same choices.
     joint = state.settings.filter != "marginal"
     chooser = generator(state.settings.seed, Use.SHOCKS, state.fit.steps, 1) if joint else random
-    chosen, places = resampling.systematic(cloud.weights, pairs, chooser), chooser.permutation(pairs)
-    plan = simulating.Plan(chosen, places, shared, shocks, int(random.integers(2**63)))
+    rounds = 1 if joint else max(1, pairs // DRAWS)
+    draws = -(-pairs // rounds)
+    chosen = resampling.systematic(cloud.weights, draws, chooser).repeat(rounds)[:pairs]
+    places = chooser.permutation(pairs)
+    plan = simulating.Plan(chosen, places, shared, shocks, int(random.integers(2**63)), rounds)
     families = np.empty(pairs, dtype=np.int64)
     families[places] = _families(cloud)[chosen]
     if model.family == "gaussian":
@@ -116,30 +121,12 @@ def _simulate_line(
     ceiling = _ceiling(model, rows, cells)
     chance, size = _recoveries(model, cloud, rows, cells, _central(cloud, births, design, ceiling))
     future = simulating.Future(ceiling, chance, size, cells.groups, cells.worth * cloud.frame.unit)
-    chunks, shape = -(-pairs // simulating.CHUNK), (2 * pairs, cells.groups.max() + 1)
-    outcome = simulating.Outcome(np.zeros(shape), np.zeros(shape), np.zeros((chunks, len(cells.origins))))
+    chunks, shape = -(-draws // (simulating.CHUNK * WIDTH)), (cells.groups.max() + 1, 2 * pairs)
+    outcome = simulating.Outcome(np.empty(shape), np.empty(shape), np.zeros((chunks, len(cells.origins))))
     law = model.law(cloud.parameters, particles)
     spread(simulating.simulate, chunks, threads, cloud.gaussians, births, design, law, plan, future, outcome)
     cell_means = outcome.cell_sums.sum(axis=0) * (cloud.frame.unit / (2 * pairs))
-    return Scenarios(outcome.payments, cell_means, outcome.expected, families.repeat(2))
-
-
-def _with_inflation(
-    births: Births, design: Design, column: int, years: Floats, excess: float, doubt: float
-) -> tuple[Births, Design]:
-    """One more factor, the error in the yearly rate, which each cell takes times its years ahead."""
-    particles = births.variance.shape[1]
-    extended = Births(
-        np.vstack([births.parents, [-1, -1, -1]]),
-        np.vstack([births.coefficients, np.zeros((1, 3, particles))]),
-        np.append(births.shift, 0.0),
-        np.vstack([births.variance, np.full(particles, doubt**2)]),
-    )
-    return extended, Design(
-        np.column_stack([design.columns, np.full(len(years), column)]),
-        np.column_stack([design.weights, years]),
-        design.offset + excess * years,
-    )
+    return Scenarios(outcome.payments.T, cell_means, outcome.expected.T, families.repeat(2))
 
 
 def _ceiling(model: Model, rows: Rows, cells: Cells) -> Floats:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from filters.arrays import Floats
 from filters.kernels import tweedie
+from filters.kernels.simd import WIDTH
 
 
 def _flat(*arguments: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
@@ -20,4 +21,7 @@ def log_density(amount: ArrayLike, mean: ArrayLike, dispersion: ArrayLike, power
 
 def sample(mean: ArrayLike, dispersion: ArrayLike, power: ArrayLike, random: np.random.Generator) -> Floats:
     shape, (mu, phi, p) = _flat(mean, dispersion, power)
-    return tweedie.samples(mu, phi, p, int(random.integers(2**63))).reshape(shape)
+    rows = [np.resize(each, (len(mu) // WIDTH + 1, WIDTH)) for each in (mu ** (2 - p) / phi, p)]
+    ratios = tweedie.samples(rows[0], rows[1], int(random.integers(2**63)))
+    amounts: Floats = mu * ratios.ravel()[: len(mu)]
+    return amounts.reshape(shape)

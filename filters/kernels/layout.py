@@ -1,8 +1,11 @@
-"""The arrays that kernels take, in named groups. N counts particles."""
+"""The arrays that kernels take, in named groups, and how they are read. N counts particles."""
 
 from typing import NamedTuple
 
 from filters.arrays import Floats, Integers
+from filters.kernels.compiling import part
+from filters.kernels.simd import Lanes, get, same
+from filters.kernels.simd_math import pick
 
 
 class Gaussians(NamedTuple):
@@ -48,3 +51,47 @@ class Evidence(NamedTuple):
     doubt: (
         Floats  # (observations,): if positive, the amount is an opinion on the mean, with this log-variance
     )
+
+
+class LawLanes(NamedTuple):
+    """A `Law` for `WIDTH` particles."""
+
+    power: Lanes
+    dispersion: Lanes
+    noise: Lanes
+    outlier_share: Lanes
+    outlier_size: Lanes
+    lognormal: bool
+
+
+@part
+def law_of(law: Law, particles: Integers) -> LawLanes:
+    return LawLanes(
+        pick(law.power, particles),
+        pick(law.dispersion, particles),
+        pick(law.noise, particles),
+        pick(law.outlier_share, particles),
+        pick(law.outlier_size, particles),
+        law.lognormal,
+    )
+
+
+@part
+def inherit(births: Births, birth: int, particles: Integers, factors: Floats, start: int) -> Lanes:
+    """Σ coefficient × parent, for factors that lie in a working array from row `start` on."""
+    total = same(0.0)
+    for slot in range(3):
+        if births.parents[birth, slot] >= 0:
+            total += pick(births.coefficients[birth, slot], particles) * get(
+                factors, start + births.parents[birth, slot]
+            )
+    return total
+
+
+@part
+def log_mean_of(design: Design, cell: int, factors: Floats, start: int) -> Lanes:
+    """Σ weight × factor, without the offset."""
+    total = same(0.0)
+    for term in range(design.columns.shape[1]):
+        total += design.weights[cell, term] * get(factors, start + design.columns[cell, term])
+    return total

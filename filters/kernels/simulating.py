@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels import draws, tweedie
+from filters.kernels import draws, simd_draws
 from filters.kernels.compiling import kernel, part
 from filters.kernels.draws import Counter
-from filters.kernels.layout import Births, Design, Gaussians, Law
-from filters.kernels.stepping import add_scaled, log_mean_of
+from filters.kernels.layout import Births, Design, Gaussians, Law, LawLanes, inherit, law_of, log_mean_of
+from filters.kernels.simd import WIDTH, Lanes, anywhere, get, lane, put, same, sqrt, where
+from filters.kernels.simd_math import add, exp, larger, log, pick, pick_rows, smaller, triangle, workspace
 
-# Pairs whose expected payments are summed together. It is fixed, so that sums do not depend on threads.
-CHUNK = 128
+# Blocks of `WIDTH` draws of a particle whose expected payments are summed together. It is fixed, so that
+# sums do not depend on threads.
+CHUNK = 4
 
 
 class Plan(NamedTuple):
@@ -24,6 +26,7 @@ class Plan(NamedTuple):
     shared: Integers  # (births,): which of `shocks` drives a new factor; -1 for a draw of its own
     shocks: Floats  # (pairs, shocks), by place: standard normals that all lines have in common
     key: int
+    rounds: int  # Each draw of a particle serves this many pairs in a row.
 
 
 class Future(NamedTuple):
@@ -37,60 +40,91 @@ class Future(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    payments: Floats  # (scenarios, groups)
-    expected: Floats  # (scenarios, groups): the mean of `payments` given the scenario's factors
+    payments: Floats  # (groups, scenarios)
+    expected: Floats  # (groups, scenarios): the mean of `payments` given the scenario's factors
     cell_sums: Floats  # (chunks, cells): each cell's expected payment, summed over a chunk's scenarios
 
 
 @part
-def factorise(packed: Floats, size: int, root: Floats) -> None:
-    """Cholesky: row k of `root` becomes the effect of the kth standard normal. A flat direction gets none."""
+def factorise(matrix: Floats, size: int, inverses: Floats) -> None:
+    """Cholesky's factor in place of a packed covariance. A direction without variance gets none."""
     for i in range(size):
-        for j in range(size):
-            root[i, j] = packed[np.uint64(j * (j + 1) // 2 + i)] if j >= i else 0.0
-        floor = 1e-12 * root[i, i]
-        for k in range(i):
-            add_scaled(root[i], -root[k, i], root[k])
-        scale = 1.0 / math.sqrt(root[i, i]) if root[i, i] > max(floor, 0.0) else 0.0
-        for j in range(size):
-            root[i, j] = root[i, j] * scale if j >= i else 0.0
+        row = triangle(i, 0)
+        variance = get(matrix, row + i)
+        for j in range(i + 1):
+            other, even, odd = triangle(j, 0), get(matrix, row + j), same(0.0)
+            for k in range(0, j - 1, 2):
+                even -= get(matrix, row + k) * get(matrix, other + k)
+                odd -= get(matrix, row + k + 1) * get(matrix, other + k + 1)
+            if j % 2:
+                even -= get(matrix, row + j - 1) * get(matrix, other + j - 1)
+            rest = even + odd
+            if j == i:
+                put(inverses, i, where(rest > larger(1e-12 * variance, 0.0), 1.0 / sqrt(rest), 0.0))
+            put(matrix, row + j, rest * get(inverses, j))
 
 
 @part
-def inherit(births: Births, birth: int, particle: int, factors: Floats) -> float:
-    total = 0.0
-    for slot in range(3):
-        if births.parents[birth, slot] >= 0:
-            total += births.coefficients[birth, slot, particle] * factors[births.parents[birth, slot]]
-    return total
+def deviate(root: Floats, size: int, factors: Floats, counter: Counter) -> Counter:
+    """Draw the factors' deviations from their mean."""
+    for i in range(size):
+        z, counter = simd_draws.normal(counter)
+        put(factors, i, z)
+    for i in range(size - 1, -1, -1):
+        row, total = triangle(i, 0), same(0.0)
+        for k in range(i + 1):
+            total += get(root, row + k) * get(factors, k)
+        put(factors, i, total)
+    return counter
 
 
 @part
-def temper(deviation: float) -> float:
+def temper(deviation: Lanes) -> Lanes:
     """Past a factor of e above its centre, a mean grows in step with the normal draw and not exponentially.
 
     A Gaussian on the log scale matches the posterior's moments, but its upper tail is far heavier than the
     likelihood allows. Left alone, that tail would carry the mean wherever the data is thin.
     """
-    return deviation if deviation <= 1.0 else 1.0 + math.log(deviation)
+    if anywhere(deviation > 1.0):
+        return where(deviation > 1.0, 1.0 + log(larger(deviation, 1.0)), deviation)
+    return deviation
 
 
 @part
-def pay(log_mean: float, law: Law, particle: int, counter: Counter) -> tuple[float, float, Counter]:
-    """A payment, and its mean."""
-    mean, dispersion, power = math.exp(log_mean), law.dispersion[particle], law.power[particle]
-    level, counter = draws.uniform(counter)
-    if level < law.outlier_share[particle]:
-        dispersion *= law.outlier_size[particle]
+def pay(
+    log_mean: Lanes, law: LawLanes, chance: float, size: float, counter: Counter
+) -> tuple[Lanes, Lanes, Counter]:
+    """A payment less any recovery, and the mean of that."""
+    mean = exp(log_mean)
+    level, counter = simd_draws.uniform(counter)
+    dispersion = where(level < law.outlier_share, law.dispersion * law.outlier_size, law.dispersion)
     if law.lognormal:
-        z, counter = draws.normal(counter)
-        return (
-            mean * math.exp(z * math.sqrt(math.log1p(dispersion))),
-            mean * math.sqrt(1.0 + dispersion),
-            counter,
+        z, counter = simd_draws.normal(counter)
+        amount, mean = mean * exp(z * sqrt(log(1.0 + dispersion))), mean * sqrt(1.0 + dispersion)
+    else:
+        ratio, counter = simd_draws.tweedie(
+            exp((2.0 - law.power) * log_mean) / dispersion, law.power, counter
         )
-    amount, counter = tweedie.draw(mean, math.exp((2.0 - power) * log_mean) / dispersion, power, counter)
-    return amount, mean, counter
+        amount = mean * ratio
+    level, counter = simd_draws.uniform(counter)
+    if anywhere(level < chance):
+        amount += where(level < chance, size * log(level / chance), 0.0)
+    return amount, mean - chance * size, counter
+
+
+@part
+def deliver(sums: Floats, places: Integers, wanted: Floats, outcome: Outcome) -> None:
+    """Move a round's sums, four rows a group, to their scenarios."""
+    for group in range(len(outcome.payments)):
+        for position in range(WIDTH):
+            if wanted[0, position]:
+                for side in range(2):
+                    outcome.payments[group, 2 * places[position] + side] = sums[4 * group + side, position]
+                    outcome.expected[group, 2 * places[position] + side] = sums[
+                        4 * group + 2 + side, position
+                    ]
+    for row in range(len(sums)):
+        put(sums, row, same(0.0))
 
 
 @kernel
@@ -100,54 +134,60 @@ def simulate(
     cloud: Gaussians,
     births: Births,
     design: Design,
-    law: Law,
+    laws: Law,
     plan: Plan,
     future: Future,
     outcome: Outcome,
 ) -> None:
-    """Add the scenarios of the chunks from `start` to `stop` into `outcome`."""
-    size, born, cells = cloud.mean.shape[1], len(births.shift), len(design.offset)
+    """Write the scenarios of the chunks from `start` to `stop` into `outcome`."""
+    size, born, cells, pairs = cloud.mean.shape[1], len(births.shift), len(design.offset), len(plan.particle)
     rank = size if cloud.covariance.shape[1] else 0
-    root, factors, centre = np.zeros((rank, rank)), np.zeros(size + born), np.zeros(cells)
-    particle = -1
-    for pair in range(start * CHUNK, min(stop * CHUNK, len(plan.particle))):
-        if plan.particle[pair] != particle:
-            particle = plan.particle[pair]
-            factorise(cloud.covariance[particle], rank, root)
-            for i in range(size):
-                factors[i] = cloud.mean[particle, i]
-            for birth in range(born):
-                factors[size + birth] = births.shift[birth] + inherit(births, birth, particle, factors)
-            previous = math.inf
-            for cell in range(cells):
-                previous = min(log_mean_of(design, cell, factors), previous + future.ceiling[cell])
-                centre[cell] = design.offset[cell] + previous
-        counter, place = draws.start(plan.key, pair), plan.place[pair]
-        factors[:] = 0.0  # From here on, deviations from the centre.
-        for k in range(rank):
-            z, counter = draws.normal(counter)
-            add_scaled(factors[:rank], z, root[k])
+    root, factors, centres = workspace(triangle(rank, 0)), workspace(size + born), workspace(cells)
+    sums, means, wanted = workspace(4 * len(outcome.payments)), workspace(cells), workspace(1)
+    particles, places = np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64)
+    for block in range(start * CHUNK, min(stop * CHUNK, (pairs - 1) // (WIDTH * plan.rounds) + 1)):
+        for position in range(WIDTH):
+            particles[position] = plan.particle[min((block * WIDTH + position) * plan.rounds, pairs - 1)]
+        pick_rows(cloud.covariance, particles, root)
+        factorise(root, rank, factors)
+        pick_rows(cloud.mean, particles, factors)
         for birth in range(born):
-            z, counter = draws.normal(counter)
-            if plan.shared[birth] >= 0:
-                z = plan.shocks[place, plan.shared[birth]]
-            step = z * math.sqrt(births.variance[birth, particle])
-            factors[size + birth] = step + inherit(births, birth, particle, factors)
-        noise = math.sqrt(law.noise[particle])
+            put(factors, size + birth, births.shift[birth] + inherit(births, birth, particles, factors, 0))
+        previous = same(math.inf)
         for cell in range(cells):
-            z, counter = draws.normal(counter)
-            deviation = log_mean_of(design, cell, factors) + noise * z
-            chance = future.recovery_chance[cell]
-            for side in range(2):
-                log_mean = centre[cell] + temper(-deviation if side else deviation)
-                amount, mean, counter = pay(log_mean, law, particle, counter)
-                level, counter = draws.uniform(counter)
-                if level < chance:
-                    amount += future.recovery_size[cell] * math.log(level / chance)
-                mean -= chance * future.recovery_size[cell]
-                outcome.cell_sums[pair // CHUNK, cell] += mean
-                for k in range(len(future.groups)):
-                    group = future.groups[k, cell]
-                    if group >= 0:
-                        outcome.payments[2 * place + side, group] += future.worth[k, cell] * amount
-                        outcome.expected[2 * place + side, group] += future.worth[k, cell] * mean
+            previous = smaller(log_mean_of(design, cell, factors, 0), previous + future.ceiling[cell])
+            put(centres, cell, design.offset[cell] + previous)
+        law, counter = law_of(laws, particles), draws.start(plan.key, block)
+        noise = sqrt(law.noise)
+        for turn in range(plan.rounds):
+            for position in range(WIDTH):
+                pair = (block * WIDTH + position) * plan.rounds + turn
+                places[position], wanted[0, position] = plan.place[min(pair, pairs - 1)], pair < pairs
+            for i in range(size):  # From here on, the factors are deviations from the centre.
+                put(factors, i, same(0.0))
+            counter = deviate(root, rank, factors, counter)
+            for birth in range(born):
+                if plan.shared[birth] >= 0:
+                    z = pick(plan.shocks[:, plan.shared[birth]], places)
+                else:
+                    z, counter = simd_draws.normal(counter)
+                step = z * sqrt(pick(births.variance[birth], particles))
+                put(factors, size + birth, step + inherit(births, birth, particles, factors, 0))
+            for cell in range(cells):
+                z, counter = simd_draws.normal(counter)
+                deviation = log_mean_of(design, cell, factors, 0) + noise * z
+                for side in range(2):
+                    log_mean = get(centres, cell) + temper(-deviation if side else deviation)
+                    amount, mean, counter = pay(
+                        log_mean, law, future.recovery_chance[cell], future.recovery_size[cell], counter
+                    )
+                    add(means, cell, get(wanted, 0) * mean)
+                    for k in range(len(future.groups)):
+                        if future.groups[k, cell] >= 0:
+                            add(sums, 4 * future.groups[k, cell] + side, future.worth[k, cell] * amount)
+                            add(sums, 4 * future.groups[k, cell] + 2 + side, future.worth[k, cell] * mean)
+            deliver(sums, places, wanted, outcome)
+        for cell in range(cells):
+            for position in range(WIDTH):
+                outcome.cell_sums[block // CHUNK, cell] += lane(get(means, cell), position)
+            put(means, cell, same(0.0))

@@ -13,13 +13,12 @@ import math
 import numpy as np
 
 from filters.arrays import Floats
-from filters.kernels import draws
+from filters.kernels import draws, simd_draws
 from filters.kernels.compiling import kernel, part
-from filters.kernels.draws import Counter
+from filters.kernels.simd import get, put
 
 # From these precisions on, g is its saddlepoint expansion: within 1e-4 in a filter, 1e-10 otherwise.
 FAST, EXACT = 4.0, 400.0
-REMEMBERED = 48
 
 
 @part
@@ -30,8 +29,10 @@ def corrections(power: float) -> tuple[float, float]:
     k5 = k4 * (3.0 * power - 2.0)
     k6 = k5 * (4.0 * power - 3.0)
     first = power * (power - 3.0) / 24.0
-    second = -k6 / 48 + 35 * k4 * k4 / 384 + 7 * k3 * k5 / 48 - 35 * k3 * k3 * k4 / 64 + 385 * k3**4 / 1152
-    return first, second - 0.5 * first**2
+    second = (
+        (7 * k3 * k5 - k6) * (1 / 48) + 35 / 384 * k4 * k4 + k3 * k3 * (385 / 1152 * k3 * k3 - 35 / 64 * k4)
+    )
+    return first, second - 0.5 * first * first
 
 
 @part
@@ -109,25 +110,6 @@ def log_density(
     return normaliser(precision, power, threshold, memory) - precision * deviance - log_amount
 
 
-@part
-def draw(mean: float, precision: float, power: float, counter: Counter) -> tuple[float, Counter]:
-    """One amount, given λ = μ²⁻ᵖ / φ: a Poisson number of gamma claims.
-
-    Past `draws.MANY` expected claims it is a shifted gamma with the same first three moments.
-    """
-    if precision >= draws.MANY * (2.0 - power):
-        shape = 4.0 * precision / (power * power)
-        value, counter = draws.gamma(shape, counter)
-        return mean * max(0.0, 1.0 + 2.0 / power * (value / shape - 1.0)), counter
-    count, counter = draws.poisson(precision / (2.0 - power), counter)
-    if count == 0:
-        return 0.0, counter
-    if power == 1.0:
-        return mean * count / precision, counter
-    value, counter = draws.gamma(count * (2.0 - power) / (power - 1.0), counter)
-    return mean * value * (power - 1.0) / precision, counter
-
-
 @kernel
 def log_densities(
     amount: Floats, mean: Floats, dispersion: Floats, power: Floats, threshold: float
@@ -139,9 +121,10 @@ def log_densities(
 
 
 @kernel
-def samples(mean: Floats, dispersion: Floats, power: Floats, key: int) -> Floats:
-    result = np.empty(len(mean))
-    for i in range(len(mean)):
-        precision = mean[i] ** (2.0 - power[i]) / dispersion[i]
-        result[i], _ = draw(mean[i], precision, power[i], draws.start(key, i))
+def samples(precision: Floats, power: Floats, key: int) -> Floats:
+    """Amounts over their means. The arrays have rows of `simd.WIDTH`."""
+    result = np.empty(precision.shape)
+    for row in range(len(result)):
+        ratio, _ = simd_draws.tweedie(get(precision, row), get(power, row), draws.start(key, row))
+        put(result, row, ratio)
     return result

@@ -9,6 +9,8 @@ from scipy import integrate, stats
 from filters import tweedie
 from filters.kernels import tilting
 from filters.kernels import tweedie as kernels
+from filters.kernels.simd import WIDTH, get, lane, put, same
+from filters.kernels.simd_math import workspace
 
 
 def precise_log_density(y, mu, phi, p):
@@ -59,6 +61,23 @@ def test_the_ends_are_the_poisson_and_the_gamma():
     np.testing.assert_allclose(tweedie.log_density(counts, 20.0, 0.3, 2.0), gamma, atol=1e-9)
 
 
+@njit
+def fast_normalisers(precisions, powers):
+    result = np.empty(precisions.shape)
+    for row in range(len(result)):
+        put(result, row, tilting.normaliser(get(precisions, row), get(powers, row), workspace(tilting.TERMS)))
+    return result.ravel()
+
+
+@pytest.mark.parametrize(
+    "powers", [np.linspace(1.01, 1.99, 96), np.full(8, 1.0), np.full(8, 2.0)], ids=["between", "1", "2"]
+)
+def test_the_vector_normaliser_is_within_its_stated_bound(powers):
+    powers, amounts = (each.reshape(-1, WIDTH) for each in np.meshgrid(powers, np.logspace(-6, 4, 400)))
+    exact = tweedie.log_density(amounts, amounts, amounts ** (1 - powers), powers) + np.log(amounts)
+    assert np.abs(fast_normalisers(amounts, powers) - exact.ravel()).max() < 1e-4
+
+
 def test_the_filters_fast_normaliser_is_within_its_stated_bound():
     amounts, powers = (
         each.ravel() for each in np.meshgrid(np.logspace(-6, 4, 400), np.linspace(1.01, 1.99, 99))
@@ -92,7 +111,10 @@ def test_samples_follow_the_density(dispersion, power):
 
 @njit
 def tilt(amount, dispersion, power, mean, variance):
-    return tilting.by_tweedie(amount, dispersion, power, mean, variance, np.empty(0))
+    found = tilting.by_tweedie(
+        amount, same(dispersion), same(power), same(mean), same(variance), workspace(tilting.TERMS)
+    )
+    return lane(found.log_mass, 0), lane(found.mean, 3), lane(found.variance, 7)
 
 
 def test_a_cells_posterior_matches_fine_quadrature():
@@ -106,7 +128,7 @@ def test_a_cells_posterior_matches_fine_quadrature():
         weights = np.exp(logs - logs.max())
         mean = np.average(grid, weights=weights)
         spread = np.average((grid - mean) ** 2, weights=weights)
-        found = tilt(amount, dispersion, power, -0.3, variance)
+        found = tilting.Tilted(*tilt(amount, dispersion, power, -0.3, variance))
         assert found.log_mass == pytest.approx(
             logs.max() + np.log(weights.sum() * (grid[1] - grid[0])), abs=1e-3
         )

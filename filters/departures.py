@@ -1,0 +1,64 @@
+"""Ways in which the future may depart from anything that the triangle shows. Each is one more factor."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.arrays import Floats, Integers
+from filters.judgement import Inflation
+from filters.kernels.layout import Births, Design
+from filters.model import Model, Parameters
+
+# Columns of the shocks that lines share. The calendar shock k periods ahead follows, as column SYSTEMIC + k.
+INFLATION, SYSTEMIC = 0, 1
+
+
+class Departure(NamedTuple):
+    """A cell's log-mean moves by `shift`, and by `weights` times a normal with this `variance`."""
+
+    shift: Floats  # (cells,)
+    weights: Floats  # (cells,)
+    variance: Floats | float  # By particle.
+    shared: int  # The column of the shared shocks that drives it; -1 for the line's own draw.
+
+
+def systemic(model: Model, parameters: Parameters, years: Floats) -> list[Departure]:
+    """One lognormal factor of mean 1 on all future payments, in full from a year ahead.
+
+    Changes of law, claims handling and mix are in no triangle until they happen, and real outcomes fall outside
+    a range that leaves them out. Lines share it as they share their calendar shocks.
+    """
+    if not model.has("systemic_risk"):
+        return []
+    values = {**model.fixed, **parameters}
+    variance, share, ramp = values["systemic_risk"] ** 2, values["loading"] ** 2, years.clip(max=1.0)
+    return [
+        Departure(-ramp * np.mean(variance) / 2, np.sqrt(ramp), variance * share, SYSTEMIC),
+        Departure(0.0 * ramp, np.sqrt(ramp), variance * (1 - share), -1),
+    ]
+
+
+def inflation(judgement: Inflation, years: Floats) -> Departure:
+    """The excess of future over past inflation, and the error in that yearly rate, times the years ahead."""
+    excess = math.log((1 + judgement.future) / (1 + judgement.past))
+    return Departure(excess * years, years, (judgement.sd / (1 + judgement.future)) ** 2, INFLATION)
+
+
+def added(
+    departures: list[Departure], births: Births, design: Design, shared: Integers, factors: int
+) -> tuple[Births, Design, Integers]:
+    """The births, design and shared columns of `factors` factors, with the departures after them."""
+    count, particles = len(departures), births.variance.shape[1]
+    extended = Births(
+        np.vstack([births.parents, np.full((count, 3), -1)]),
+        np.vstack([births.coefficients, np.zeros((count, 3, particles))]),
+        np.append(births.shift, np.zeros(count)),
+        np.vstack([births.variance, *(np.full(particles, each.variance) for each in departures)]),
+    )
+    widened = Design(
+        np.column_stack([design.columns, np.tile(factors + np.arange(count), (len(design.offset), 1))]),
+        np.column_stack([design.weights, *(each.weights for each in departures)]),
+        design.offset + sum(each.shift for each in departures),
+    )
+    return extended, widened, np.array([*shared, *(each.shared for each in departures)], dtype=np.int64)
