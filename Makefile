@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint requir
 .PHONY: demo test lint lock
 
 demo: .venv/runtime
-	$(BIN)/evoreserve demo
+	$(BIN)/evoreserve demo --report report.html
 
 test: .venv/dev
 	$(BIN)/pytest --numprocesses 2

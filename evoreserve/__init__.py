@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from evoreserve.exporting import scenarios as scenarios
     from evoreserve.frames import to_frame as to_frame
     from evoreserve.learning import learn_priors as learn_priors
+    from evoreserve.report.writing import write_report as write_report
     from evoreserve.subjects import revalue as revalue
     from filters.errors import InputError as InputError
     from filters.priors import Prior as Prior
@@ -49,6 +50,7 @@ _HOMES = {
     "read_table": "stream.reading",
     "to_chainladder": "stream.reading.chainladder_triangles",
     "update": "stream.update",
+    "write_report": "evoreserve.report.writing",
 }
 __all__ = sorted(_HOMES)
 

@@ -58,6 +58,9 @@ def forecast(state: State, threads: int | None = None) -> Forecast:
     lines = {line: lines.get(line) or _line_summary(state, model, line, None) for line in reporting}
     error = math.sqrt(math.fsum(each.simulation_error**2 for each in lines.values()))
     total = _sum_of(state, list(lines.values()), error, payments)
+    if len({each.exposure for each in lines.values()}) < len(lines):
+        # Lines with equal exposures may be parts of one cover, whose premium would then be counted twice.
+        total = replace(total, exposure=None, loss_ratio=None)
     benefit = {
         key: risk.diversification_benefit(sorted(each.risk_margin[key] for each in lines.values()), margin)
         for key, margin in total.risk_margin.items()

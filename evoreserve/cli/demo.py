@@ -16,6 +16,8 @@ from evoreserve.cli.options import json_option, modelling_options
 from evoreserve.cli.tables import print_results
 from evoreserve.config import Config
 from evoreserve.estimating import prepare
+from evoreserve.output import check_target
+from evoreserve.subjects import subjects_of
 from filters.errors import InputError
 from filters.results import Result
 from state_store.store import Store
@@ -40,11 +42,16 @@ ROW = "{:>4}  {:>5}  {:>9}  {:>9}  {:>9}  {:>9}"
 
 @click.command()
 @click.option("--store", metavar="DIR", help="Keep the store here. Default: it is thrown away.")
+@click.option(
+    "--report", metavar="FILE", help="Write the report here. Default: a new file in the temporary folder."
+)
 @modelling_options
 @json_option
-def command(store: str | None, config: Config, as_json: bool) -> None:
+def command(store: str | None, report: str | None, config: Config, as_json: bool) -> None:
     """Stream the Ontario triangles through the daemon, diagonal by diagonal, and show the reserve moving."""
     logs.configure("text", "warning")
+    if report is not None:
+        check_target(report)
     with as_file(files("evoreserve") / "data" / "ontario.csv") as path:
         _, (table,), settings = prepare(path, None, config)
     events = split(replace(table, portfolio=PORTFOLIO), "diagonal")
@@ -66,6 +73,18 @@ def command(store: str | None, config: Config, as_json: bool) -> None:
                 _show(events, lines)
         finally:
             lines.close()
+        if report is not None or not as_json:
+            _write_report(opened, report, config.threads)
+
+
+def _write_report(store: Store, out: str | None, threads: int | None) -> None:
+    from evoreserve.report.writing import write_subjects
+
+    subjects = subjects_of(None, store.location, Config(), [PORTFOLIO])
+    path = write_subjects(
+        subjects, out or Path(tempfile.mkdtemp(prefix="evoreserve-"), "report.html"), threads
+    )
+    note(f"\nThe report is in {path}\nNext, your own triangle: evoreserve report FILE")
 
 
 def _show(events: Sequence[Event], lines: Iterator[bytes]) -> None:
@@ -77,7 +96,6 @@ def _show(events: Sequence[Event], lines: Iterator[bytes]) -> None:
         paid, mean, sd = (f"{x:,.0f}" for x in (result.total.paid, result.total.mean, result.total.sd))
         click.echo(ROW.format(result.valuation, len(event.cells), paid, mean, change, sd))
     print_results(results[-1:], False)
-    note("\nNext, your own triangle: evoreserve estimate FILE")
 
 
 def _through_the_inbox(daemon: Daemon, folder: Path, events: Sequence[Event]) -> Generator[bytes, None, None]:

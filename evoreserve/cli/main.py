@@ -15,6 +15,7 @@ COMMANDS = {
     "replay": "Feed a file into a store, a diagonal or a row at a time.",
     "serve": "The daemon: take events from an inbox, HTTP or Kafka.",
     "show": "The latest results in a store, or all of them.",
+    "report": "Write an HTML report of a store or a file.",
     "export": "Write results or scenarios to xlsx, CSV or Parquet.",
     "what-if": "The result that an event would give. Stores nothing.",
     "revalue": "A store's latest results with other discounting, levels or the one-year view.",

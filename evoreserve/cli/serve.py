@@ -126,9 +126,10 @@ def command(store: str, config: Config, **flags: Any) -> None:
 
 
 def _http(daemon: Daemon, listener: socket.socket, token: str | None, body_bytes: int) -> Source:
+    from evoreserve.report.routes import explaining_routes
     from stream.web.server import Http
 
-    return Http(daemon, listener, token=token, body_bytes=body_bytes)
+    return Http(daemon, listener, token=token, body_bytes=body_bytes, routers=[explaining_routes(daemon)])
 
 
 def _token(path: Path | None) -> str | None:

@@ -1,0 +1,1 @@
+"""The HTML report, and the daemon's live pages. Both come from the same templates."""

@@ -1,0 +1,213 @@
+"""The charts of a whole portfolio."""
+
+import math
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from evoreserve.report import plotting
+from evoreserve.report.plotting import (
+    AMBER,
+    AMOUNT,
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    RED,
+    Figure,
+    band,
+    periods,
+    trace,
+)
+from evoreserve.report.wording import Money
+from filters.arrays import Floats
+from filters.figures import percent
+from filters.results import CellOutcome, GroupOutcome, Movement, Result
+
+MOST_POINTS = 120
+
+
+def milestones(history: Sequence[Result]) -> tuple[str, dict[str, Result]]:
+    """The last result of each valuation; or each result, where a feed by rows keeps the valuation still."""
+    title, points = "Valuation", {each.valuation: each for each in history}
+    if len(points) == 1:
+        title, points = "Result", {str(each.sequence): each for each in history}
+    return title, dict(list(points.items())[-MOST_POINTS:])
+
+
+def hindsight(then: Result, now: Result) -> float:
+    """What an earlier reserve should have been, on today's ultimates for the origins that it covered."""
+    return math.fsum(
+        now.lines[name].origins[origin].ultimate - each.paid
+        for name, line in then.lines.items()
+        for origin, each in line.origins.items()
+    )
+
+
+def fan(history: Sequence[Result]) -> Figure:
+    title, points = milestones(history)
+    x, totals = list(points), [each.total for each in points.values()]
+    lows, highs = [each.low for each in totals], [each.high for each in totals]
+    data = band(x, lows, highs, "5% to 95%", plotting.BAND)
+    top = max(set.intersection(*(set(each.quantiles) for each in totals)), key=float, default="0")
+    if float(top) > 0.95:
+        data += band(
+            x, highs, (each.quantiles[top] for each in totals), f"to {percent(top)}", plotting.FAINT_BAND
+        )
+    later = (hindsight(each, history[-1]) for each in points.values())
+    data += [
+        trace(
+            x, later, "In hindsight", line={"color": AMBER, "dash": "dot", "width": 2}, hovertemplate=AMOUNT
+        ),
+        trace(
+            x,
+            (each.mean for each in totals),
+            "Reserve",
+            mode="lines+markers",
+            line={"color": BLUE, "width": 2.5},
+            marker={"size": 6 if len(x) <= 20 else 3},
+            customdata=[plotting.rounded(ends) for ends in zip(lows, highs, strict=True)],
+            hovertemplate=AMOUNT + " (%{customdata[0]:,.4~r} to %{customdata[1]:,.4~r})",
+        ),
+    ]
+    if alerted := {label: each.total.mean for label, each in points.items() if each.alerts}:
+        marker = {"color": RED, "size": 10, "symbol": "diamond"}
+        data.append(
+            trace(alerted, alerted.values(), "Alert", mode="markers", marker=marker, hoverinfo="skip")
+        )
+    layout = {"xaxis": periods(title, len(x), 10), "yaxis": {"rangemode": "tozero"}, "hovermode": "x unified"}
+    return {"data": data, "layout": layout | {"showlegend": True}}
+
+
+def waterfall(moved: Movement, money: Money) -> Figure:
+    steps = [-moved.expected_payments, moved.re_estimation, moved.new_origins]
+    return {
+        "data": [
+            {
+                "type": "waterfall",
+                "x": ["Opening", "Expected<br>payments", "Re-<br>estimation", "New<br>origins", "Closing"],
+                "y": [moved.opening, *steps, 0],
+                "measure": ["absolute", "relative", "relative", "relative", "total"],
+                "text": [money(moved.opening), *(money(step, "+") for step in steps), money(moved.closing)],
+                "textposition": "outside",
+                "cliponaxis": False,
+                "hoverinfo": "skip",
+                "connector": {"line": {"color": GREY, "width": 1}},
+                **{
+                    kind: {"marker": {"color": colour}}
+                    for kind, colour in (("totals", BLUE), ("increasing", RED), ("decreasing", GREEN))
+                },
+            }
+        ],
+        "layout": {"xaxis": periods(), "margin": {"t": 28}},
+    }
+
+
+def distribution(result: Result, payments: Floats) -> Figure:
+    """The histogram stops just past the highest level, since a long tail would flatten the rest."""
+    total = result.total
+    marks = {"Mean": total.mean} | {percent(k): x for k, x in total.quantiles.items() if float(k) > 0.5}
+    marks = dict([*marks.items()][:1] + [*marks.items()][1:][-4:])
+    low, high = np.quantile(payments, [0.0005, 0.998]).tolist()
+    counts, edges = np.histogram(payments, 50, (low, max(high, *marks.values())))
+    bars = trace(
+        plotting.rounded((edges[1:] + edges[:-1]) / 2),
+        counts / len(payments),
+        "",
+        type="bar",
+        marker={"color": "#9dbbdd"},
+        hovertemplate="%{y:.1%} near %{x:,.3~r}<extra></extra>",
+    )
+    stems = [
+        {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1.0 + 0.06 * (k % 2)}
+        | {"line": {"color": INK, "width": 1 if k else 2, "dash": "dot" if k else "solid"}}
+        for k, x in enumerate(marks.values())
+    ]
+    labels = [
+        {"x": x, "yref": "paper", "y": stem["y1"], "yanchor": "bottom", "text": name, "showarrow": False}
+        for (name, x), stem in zip(marks.items(), stems, strict=True)
+    ]
+    axes = {"xaxis": {"title": {"text": "Outstanding claims"}}, "yaxis": {"visible": False}}
+    layout = {
+        "shapes": stems,
+        "annotations": labels,
+        "bargap": 0.06,
+        "margin": {"t": 40, "l": 8},
+        "height": 280,
+    }
+    return {"data": [bars], "layout": axes | layout}
+
+
+def cash_flows(result: Result) -> Figure:
+    flows = result.cash_flows
+    bars = trace(flows, flows.values(), "", type="bar", marker={"color": BLUE}, hovertemplate=AMOUNT)
+    return {"data": [bars], "layout": {"xaxis": periods("Calendar period", len(flows), 9), "height": 280}}
+
+
+def normal_score(percentile: float) -> float:
+    return NormalDist().inv_cdf(min(max(percentile, 1e-4), 1 - 1e-4))
+
+
+def outcome_text(outcome: CellOutcome | GroupOutcome, money: Money) -> str:
+    return f"Paid {money(outcome.actual)} against {money(outcome.expected)}<br>Percentile {outcome.percentile:.1%}"
+
+
+def surprises(history: Sequence[Result], money: Money) -> Figure | None:
+    """Each line's diagonals, or its rows, against their forecasts."""
+    groups = [
+        each for result in history if result.actual_vs_expected for each in result.actual_vs_expected.groups
+    ]
+    by_period = any(each.period for each in groups)
+    whole, lines = "All lines", list(history[-1].lines)
+    while whole in lines:
+        whole += " "
+    cells = {
+        (each.line or whole, label): (normal_score(each.percentile), outcome_text(each, money))
+        for each in groups
+        if (label := each.period if by_period else each.origin)
+    }
+    if not cells:
+        return None
+    columns = sorted({label for _, label in cells}, key=lambda label: (len(label), label))[-MOST_POINTS:]
+    rows = [whole, *lines] if len(lines) > 1 else lines
+    figure = plotting.heat_map(rows, columns, cells, "Calendar period" if by_period else "Origin")
+    figure["layout"]["height"] = min(900, max(170, 60 + 22 * len(rows)))
+    if len(rows) <= 40:
+        figure["layout"]["yaxis"] |= {
+            "tickvals": list(range(len(rows))),
+            "ticktext": [*map(plotting.inert, rows)],
+        }
+    return figure
+
+
+def calibration(cells: Iterable[CellOutcome]) -> Figure:
+    counts = np.histogram([cell.percentile for cell in cells], 10, (0, 1))[0]
+    bars = trace(np.arange(0.05, 1, 0.1).round(2).tolist(), counts / counts.sum(), "", type="bar")
+    bars |= {"marker": {"color": "#9dbbdd"}, "hovertemplate": "%{y:.1%} of cells<extra></extra>"}
+    axes = {"xaxis": {"tickformat": ".0%", "title": {"text": "Percentile"}}, "yaxis": {"tickformat": ".0%"}}
+    return {"data": [bars], "layout": axes | {"shapes": [_level(0.1)], "bargap": 0.06, "height": 220}}
+
+
+def health(history: Sequence[Result]) -> dict[str, Figure]:
+    title, points = milestones(history)
+    series: dict[str, list[float | None]] = {
+        "ess": [each.diagnostics.ess for each in points.values()],
+        "noise": [
+            x.total.simulation_error / x.total.mean if x.total.mean > 0 else None for x in points.values()
+        ],
+    }
+    style = {"mode": "lines+markers", "line": {"color": BLUE}, "marker": {"size": 4}}
+    layout = {"xaxis": periods(title, len(points), 4), "yaxis": {"tickformat": ".1~%", "rangemode": "tozero"}}
+    return {
+        name: {
+            "data": [trace(points, values, "", hovertemplate="%{y:.1%}<extra></extra>", **style)],
+            "layout": layout | {"height": 220},
+        }
+        for name, values in series.items()
+    }
+
+
+def _level(y: float) -> Figure:
+    line = {"color": INK, "width": 1, "dash": "dot"}
+    return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y, "line": line}
