@@ -14,7 +14,6 @@ from filters.dynamics import Gone
 from filters.ledger import Row, Rows
 from filters.model import Model
 from filters.observations import Observation, observe
-from filters.priors import OFF
 from filters.randomness import Use, generator
 from filters.results import ActualVsExpected, CellOutcome, GroupOutcome
 from filters.scenarios import Cells, simulate
@@ -74,11 +73,7 @@ class Comparison:
     def look(self, state: State, fit: Fit, step: Step) -> None:
         """`state` has the event's cells in its ledger, and `fit` is the filter's work up to the step."""
         # Without the allowance for systemic change, since that is what an alert is there to catch.
-        model = Model(
-            msgspec.structs.replace(state.settings, priors=state.settings.priors | {"systemic_risk": OFF}),
-            state.timeline,
-            state.horizon,
-        )
+        model = state.model.without("systemic_risk")
         try:
             seen = {line: self._news(state, model, line, step) for line in step.origins if line in fit.clouds}
             seen = {line: each for line, each in seen.items() if each}

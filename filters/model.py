@@ -7,6 +7,7 @@
 """
 
 from collections.abc import Mapping
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -99,6 +100,12 @@ class Model:
     def has(self, name: str) -> bool:
         """Whether a prior leaves its part of the model switched on."""
         return self.priors[name] != Prior(0.0)
+
+    def without(self, name: str) -> "Model":
+        """This model with one fixed parameter switched off."""
+        other = copy(self)
+        other.priors, other.fixed = self.priors | {name: Prior(0.0)}, self.fixed | {name: 0.0}
+        return other
 
     def prior_curve(self) -> Floats:
         """The log-mean by development, at the priors' medians."""

@@ -38,9 +38,15 @@ def record(tally: Recoveries, ages: Floats, period: float, shares: Floats) -> Re
     )
 
 
-def outlook(tally: Recoveries, ages: Floats, period: float) -> tuple[Floats, Floats]:
-    """The chance of a recovery at each age, and its mean share of paid to date."""
-    frequency = (tally.count + FREQUENCY_WEIGHT) / (tally.expected + FREQUENCY_WEIGHT)
-    size = (tally.size + SIZE_WEIGHT * USUAL_SIZE) / (tally.count + SIZE_WEIGHT)
-    chance = np.minimum(frequency * _usual_chance(ages), 0.9)
-    return chance, np.minimum(size * _usual_size(ages, period), LARGEST_SHARE)
+def outlook(
+    tally: Recoveries, ages: Floats, period: float, paid: Floats, central: Floats
+) -> tuple[Floats, Floats]:
+    """The chance and the mean size of a recovery in cells that follow `paid` and would pay about `central`.
+
+    Recoveries that are only usual, and not this line's own, never take back more than half of a cell.
+    """
+    times_usual = (tally.size + SIZE_WEIGHT * USUAL_SIZE) / (tally.count + SIZE_WEIGHT)
+    size = paid * np.minimum(times_usual * _usual_size(ages, period), LARGEST_SHARE)
+    each = _usual_chance(ages) / (tally.expected + FREQUENCY_WEIGHT)
+    usual = np.minimum(FREQUENCY_WEIGHT * each, central / np.maximum(2 * size, central + 1e-300))
+    return np.minimum(tally.count * each + usual, 0.9), size

@@ -169,8 +169,9 @@ def _recoveries(
     )
     earlier = np.cumsum(central) - central
     ages, period = model.ages[cells.developments - 1], 1 / model.timeline.periods_per_year
-    chance, share = recoveries.outlook(cloud.frame.recoveries, ages, period)
-    return chance * (not model.plain), share * (paid[where] + earlier - earlier[firsts][where])
+    before = paid[where] + (earlier - earlier[firsts][where]).clip(min=0.0)
+    chance, size = recoveries.outlook(cloud.frame.recoveries, ages, period, before, central)
+    return chance * (not model.plain), size
 
 
 def _families(cloud: Cloud) -> Integers:

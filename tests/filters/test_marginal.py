@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from filters import resampling
 from filters.factors import Kind, label
-from filters.priors import PARAMETERS, Prior
+from filters.priors import Prior
 from stream.events import Cell
 from stream.feeds import split
 from tests.books import event, last, quick, run, triangle
@@ -27,7 +27,7 @@ def test_state_stays_the_same_size_and_positive_definite_for_hundreds_of_steps()
     assert abs(result.total.mean - truth) < 2 * result.total.sd
 
 
-FIXED = {name: Prior(0.1) for name in PARAMETERS if name.endswith("_step")} | {
+FIXED = {name: Prior(0.1) for name in ("level_step", "calendar_step")} | {
     "variation": Prior(0.05),
     "loading": Prior(0.9),
     "level": Prior(0.0, 0.2),
