@@ -16,7 +16,7 @@ from filters.model import Model, Parameters
 Value = Floats | float
 # Without exposure, the level must also follow the size of the book: a factor on its step, and a yearly drift.
 UNEXPOSED_STEP, UNEXPOSED_GROWTH = 1.3, 0.05
-INFLATION_KEPT = 0.85  # A year later.
+INFLATION_KEPT = 0.93  # A year later.
 
 
 class Gone(Exception):
