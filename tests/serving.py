@@ -40,6 +40,15 @@ def take(portfolios, *events):
     return [portfolios.take(message(event)) for event in events]
 
 
+def rows(portfolio, count, lines, reach):
+    """One event an origin, complete to `reach`, which is what every filter takes."""
+    cells = [cell for event in diagonals(portfolio, count + reach, lines, reach) for cell in event["cells"]]
+    return [
+        {"id": f"row-{year}", "portfolio": portfolio, "cells": [c for c in cells if c["origin"] == str(year)]}
+        for year in range(2001, 2001 + count)
+    ]
+
+
 def filled(folder, events, settings=SMALL):
     """The results of a clean run."""
     with opened(folder, settings) as portfolios:

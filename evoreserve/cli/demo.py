@@ -24,7 +24,7 @@ from state_store.store import Store
 from stream import logs
 from stream.daemon import Daemon
 from stream.events import Event
-from stream.feeds import split
+from stream.feeds import Order, split
 from stream.inbox import Inbox
 from stream.policy import Policy
 from stream.portfolio import Outcome
@@ -35,9 +35,9 @@ from stream.update import warm_up
 PORTFOLIO = "ontario"
 INTRODUCTION = """\
 Ontario auto accident benefits: two lines, ten accident years (Côté, Genest and Abdallah, 2016).
-Each diagonal lands as a file in the daemon's inbox, and is committed to a store with its result.
+Each {} lands as a file in the daemon's inbox, and is committed to a store with its result.
 """
-ROW = "{:>4}  {:>5}  {:>9}  {:>9}  {:>9}  {:>9}"
+ROW = "{:<11}  {:>5}  {:>9}  {:>9}  {:>9}  {:>9}"
 
 
 @click.command()
@@ -54,14 +54,15 @@ def command(store: str | None, report: str | None, config: Config, as_json: bool
         check_target(report)
     with as_file(files("evoreserve") / "data" / "ontario.csv") as path:
         _, (table,), settings = prepare(path, None, config)
-    events = split(replace(table, portfolio=PORTFOLIO), "diagonal")
+    by: Order = "row" if settings.filter == "liu-west" else "diagonal"  # That filter takes only rows.
+    events = split(replace(table, portfolio=PORTFOLIO), by)
     with tempfile.TemporaryDirectory(prefix="evoreserve-demo-") as scratch:
         opened = Store(store or Path(scratch, "store"), create=True)
         if opened.latest(PORTFOLIO) is not None:
             raise InputError(
                 f"{store} already holds {PORTFOLIO!r}. See it with `show`, or give a new folder."
             )
-        note(INTRODUCTION)
+        note(INTRODUCTION.format(by))
         warm_up(settings)
         daemon = Daemon(Portfolios(opened, Policy(settings, threads=config.threads)))
         lines = _through_the_inbox(daemon, Path(scratch, "inbox"), events)
@@ -88,13 +89,13 @@ def _write_report(store: Store, out: str | None, threads: int | None) -> None:
 
 
 def _show(events: Sequence[Event], lines: Iterator[bytes]) -> None:
-    click.secho(ROW.format("Year", "Cells", "Paid", "Reserve", "Change", "SD"), bold=True)
+    click.secho(ROW.format("Event", "Cells", "Paid", "Reserve", "Change", "SD"), bold=True)
     results: list[Result] = []
     for event, line in zip(events, lines, strict=True):
         results.append(result := msgspec.json.decode(line, type=Result))
         change = f"{result.total.mean - results[-2].total.mean:+,.0f}" if len(results) > 1 else ""
         paid, mean, sd = (f"{x:,.0f}" for x in (result.total.paid, result.total.mean, result.total.sd))
-        click.echo(ROW.format(result.valuation, len(event.cells), paid, mean, change, sd))
+        click.echo(ROW.format(event.id, len(event.cells), paid, mean, change, sd))
     print_results(results[-1:], False)
 
 

@@ -36,7 +36,7 @@ def _option(flag: str, metavar: str | None, help: str, **details: Any) -> Decora
     return click.option(flag, metavar=metavar, help=help, envvar=variable, show_default=True, **details)
 
 
-def _count(flag: str, help: str, default: int | None, least: int = 1, most: int = 2**30) -> Decorator:
+def _count(flag: str, help: str, default: int | None, least: int = 1, most: int = 1_000_000) -> Decorator:
     return _option(flag, "N", help, type=click.IntRange(least, most), default=default)
 
 

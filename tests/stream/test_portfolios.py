@@ -16,7 +16,19 @@ from state_store.verification import verify
 from stream.portfolio import Conflict
 from stream.portfolios import CHECKPOINT_LAG
 from stream.update import update
-from tests.serving import SMALL, contents, diagonals, filled, flip, history, message, opened, reserves, take
+from tests.serving import (
+    SMALL,
+    contents,
+    diagonals,
+    filled,
+    flip,
+    history,
+    message,
+    opened,
+    reserves,
+    rows,
+    take,
+)
 
 EVENTS = diagonals("motor", 5, ("a", "b"))
 
@@ -47,6 +59,16 @@ def test_a_stopped_and_resumed_run_leaves_the_same_files(tmp_path, clean, stop, 
         first.close()
     assert filled(tmp_path, EVENTS) == clean[1]
     assert contents(tmp_path) == contents(clean[0])
+
+
+@pytest.mark.parametrize("name", ["liu-west", "dual-kalman"])
+def test_the_papers_filters_recover_exactly_too(tmp_path, name):
+    settings, events = replace(SMALL, filter=name), rows("motor", 4, "ab", 3)
+    filled(tmp_path / "resumed", events[:2], settings)
+    take(opened(tmp_path / "resumed", settings), events[2])
+    filled(tmp_path / "resumed", events, settings)
+    filled(tmp_path / "clean", events, settings)
+    assert contents(tmp_path / "resumed") == contents(tmp_path / "clean")
 
 
 def test_a_repeat_gets_the_first_result_and_changes_nothing(tmp_path, clean):
