@@ -24,9 +24,10 @@ from filters.randomness import Use, generator
 from filters.state import Fit, Look, State, Step
 from filters.threads import spread
 
-PARTICLES = 2048
+PARTICLES = 3072
 SHRINKAGE = 0.9
-RESAMPLE_BELOW = 0.5
+# Each resampling adds noise of its own, so it waits until the effective sample size is under this share.
+RESAMPLE_BELOW = 0.25
 
 
 @dataclass(frozen=True)
