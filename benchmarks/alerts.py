@@ -54,7 +54,7 @@ def measure(options: argparse.Namespace, parameters: dict) -> None:
         shocked = update(before, diagonals(settings, options.lines, seed, parameters, options.shock)[-1], 1)[
             1
         ]
-        caught += any(alert.kind != "cell" and alert.percentile > 0.5 for alert in shocked.alerts)
+        caught += any(alert.kind == "period" and alert.percentile > 0.5 for alert in shocked.alerts)
     rates = ", ".join(f"{kind} {fired[kind] / steps:.1%}" for kind in (*KINDS, "any"))
     inside = np.mean(np.abs(np.array(percentiles) - 0.5) < 0.45)
     print(f"  false alarms in {steps:,} diagonals: {rates}")

@@ -122,7 +122,10 @@ def _factor(name: str, path: dict[str, Estimate]) -> Figure:
             x, shown(lambda e: e.filtered), "At the time", mode="markers", marker=marker, hovertemplate=hover
         ),
     ]
-    layout = {"xaxis": periods("", len(x), 4), "yaxis": {"tickformat": style, "nticks": 6}}
+    # The band sets the scale, since the first dots come from a few cells and may lie anywhere.
+    room = 0.3 * (max(high) - min(low))
+    scale = {"tickformat": style, "nticks": 6, "range": [min(low) - room, max(high) + room]}
+    layout = {"xaxis": periods("", len(x), 5), "yaxis": scale}
     return {"data": data, "layout": layout | {"height": 170, "hovermode": "x unified"}}
 
 

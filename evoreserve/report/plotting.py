@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import chain
+from itertools import count as count_from
 from typing import Any
 
 Figure = dict[str, Any]
@@ -35,7 +37,8 @@ def band(
 
 def periods(title: str = "", count: int = 0, most: int = 12) -> Figure:
     """An axis of labels. At most `most` of the `count` are written, so that they stay level."""
-    return {"type": "category", "title": {"text": title}, "dtick": -(-count // most) or 1, "tickangle": 0}
+    step = next(each for each in chain((1, 2, 4, 8), count_from(12, 12)) if each * most >= count)
+    return {"type": "category", "title": {"text": title}, "dtick": step, "tickangle": 0}
 
 
 def inert(name: str) -> str:
@@ -44,11 +47,15 @@ def inert(name: str) -> str:
 
 
 def heat_map(
-    rows: Sequence[str], columns: Sequence[str], cells: dict[tuple[str, str], tuple[float, str]], title: str
+    rows: Sequence[str],
+    columns: Sequence[str],
+    cells: dict[tuple[str, str], tuple[float, str]],
+    title: str,
+    name_all: bool = False,
 ) -> Figure:
     """`cells` give a score in SDs and a text, by row and column. `title` is that of the columns."""
     grid = [[cells.get((row, column), (None, "")) for column in columns] for row in rows]
-    every = -(-len(rows) // 20)
+    every = 1 if name_all else -(-len(rows) // 20)
     return {
         "data": [
             {
@@ -67,7 +74,7 @@ def heat_map(
             }
         ],
         "layout": {
-            "height": min(460, max(150, 70 + 24 * len(rows))),
+            "height": max(150, 70 + 22 * len(rows) if name_all else min(460, 70 + 24 * len(rows))),
             "xaxis": periods(title, len(columns), 10) | {"showline": False},
             "yaxis": {
                 "autorange": "reversed",

@@ -20,7 +20,7 @@ from evoreserve.report.plotting import (
     periods,
     trace,
 )
-from evoreserve.report.wording import Money
+from evoreserve.report.wording import Money, percentile
 from filters.arrays import Floats
 from filters.figures import percent
 from filters.results import CellOutcome, GroupOutcome, Movement, Result
@@ -76,7 +76,15 @@ def fan(history: Sequence[Result]) -> Figure:
         data.append(
             trace(alerted, alerted.values(), "Alert", mode="markers", marker=marker, hoverinfo="skip")
         )
-    layout = {"xaxis": periods(title, len(x), 10), "yaxis": {"rangemode": "tozero"}, "hovermode": "x unified"}
+    layout: Figure = {
+        "xaxis": periods(title, len(x), 10),
+        "yaxis": {"rangemode": "tozero"},
+        "hovermode": "x unified",
+    }
+    # The first results rest on a few cells, and their wide ranges would flatten all that follows.
+    tops = [max(each.high, *each.quantiles.values()) for each in totals]
+    if max(tops) > (ceiling := 1.5 * max(tops[len(tops) // 2 :])) > 0:
+        layout["yaxis"] = {"range": [min(0.0, *lows), ceiling]}
     return {"data": data, "layout": layout | {"showlegend": True}}
 
 
@@ -150,35 +158,46 @@ def normal_score(percentile: float) -> float:
 
 
 def outcome_text(outcome: CellOutcome | GroupOutcome, money: Money) -> str:
-    return f"Paid {money(outcome.actual)} against {money(outcome.expected)}<br>Percentile {outcome.percentile:.1%}"
+    return f"Paid {money(outcome.actual)} against {money(outcome.expected)}<br>{percentile(outcome.percentile).capitalize()}"
 
 
-def surprises(history: Sequence[Result], money: Money) -> Figure | None:
-    """Each line's diagonals, or its rows, against their forecasts."""
-    groups = [
-        each for result in history if result.actual_vs_expected for each in result.actual_vs_expected.groups
-    ]
-    by_period = any(each.period for each in groups)
-    whole, lines = "All lines", list(history[-1].lines)
-    while whole in lines:
-        whole += " "
+def surprises(history: Sequence[Result], money: Money) -> dict[str, Figure | None]:
+    """Each diagonal, or each row, against its forecast: in all, and with several lines, in each."""
+    groups = [each for x in history if x.actual_vs_expected for each in x.actual_vs_expected.groups]
+    title = "Calendar period" if any(each.period for each in groups) else "Origin"
+    found = {(x.line, label): x for x in groups if (label := x.origin if title == "Origin" else x.period)}
+    columns = sorted({label for _, label in found}, key=lambda label: (len(label), label))[-MOST_POINTS:]
+    lines = sorted(history[-1].lines, key=lambda line: -history[-1].lines[line].mean)
+    whole = lines[0] if len(lines) == 1 else None
+    totals = {label: found[whole, label] for label in columns if (whole, label) in found}
     cells = {
-        (each.line or whole, label): (normal_score(each.percentile), outcome_text(each, money))
-        for each in groups
-        if (label := each.period if by_period else each.origin)
+        (line, label): (normal_score(each.percentile), outcome_text(each, money))
+        for (line, label), each in found.items()
+        if line is not None
     }
-    if not cells:
-        return None
-    columns = sorted({label for _, label in cells}, key=lambda label: (len(label), label))[-MOST_POINTS:]
-    rows = [whole, *lines] if len(lines) > 1 else lines
-    figure = plotting.heat_map(rows, columns, cells, "Calendar period" if by_period else "Origin")
-    figure["layout"]["height"] = min(900, max(170, 60 + 22 * len(rows)))
-    if len(rows) <= 40:
-        figure["layout"]["yaxis"] |= {
-            "tickvals": list(range(len(rows))),
-            "ticktext": [*map(plotting.inert, rows)],
-        }
-    return figure
+    return {
+        "in_all": _paid_against_forecast(totals, title, money) if totals else None,
+        "by_line": plotting.heat_map(lines, columns, cells, title, name_all=True)
+        if whole is None and cells
+        else None,
+    }
+
+
+def _paid_against_forecast(totals: dict[str, GroupOutcome], title: str, money: Money) -> Figure:
+    outcomes = list(totals.values())
+    bars = trace(
+        totals,
+        (each.actual / each.expected - 1 if each.expected > 0 else None for each in outcomes),
+        "",
+        type="bar",
+        marker={"color": ["#dd8f7b" if each.actual > each.expected else "#9dbbdd" for each in outcomes]},
+        hovertext=[outcome_text(each, money) for each in outcomes],
+        hovertemplate="%{x}: %{hovertext}<extra></extra>",
+    )
+    return {
+        "data": [bars],
+        "layout": {"xaxis": periods(title, len(totals)), "yaxis": {"tickformat": "+.0%"}, "height": 220},
+    }
 
 
 def calibration(cells: Iterable[CellOutcome]) -> Figure:

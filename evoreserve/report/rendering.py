@@ -98,7 +98,7 @@ def portfolio_view(history: Sequence[Result], state: State, threads: int | None)
         "waterfall": portfolio_charts.waterfall(result.movement, money) if result.movement else None,
         "distribution": portfolio_charts.distribution(result, outlook.payments) if result.total.sd else None,
         "cash_flows": portfolio_charts.cash_flows(result) if result.cash_flows else None,
-        "surprises": portfolio_charts.surprises(history, money),
+        **portfolio_charts.surprises(history, money),
         "calibration": portfolio_charts.calibration(outcomes) if outcomes else None,
         **portfolio_charts.health(history),
     }

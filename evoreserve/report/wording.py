@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
+from filters.alerts import MATERIAL
 from filters.figures import decimals_for
 from filters.results import Result, Summary
 
@@ -14,7 +15,7 @@ _SCALES = ((1e12, "T", "trillions"), (1e9, "B", "billions"), (1e6, "M", "million
 # From here on, a sentence abbreviates an amount, and a table drops three digits at a time.
 LARGE = 1e7
 # A move in the ultimate is named if it is this share of all the moves, and worth a look at this many SDs.
-DRIVER, NOTABLE = 0.15, 0.5
+DRIVER, NOTABLE = 0.15, 1.0
 
 
 def _minus(text: str) -> str:
@@ -35,7 +36,7 @@ class Money:
         """For a sentence or a headline."""
         for unit, letter, _ in _SCALES if self.size >= LARGE else ():
             if abs(amount) >= unit:
-                return _minus(f"{amount / unit:{sign},.{max(0, decimals_for(amount / unit) - 1)}f}{letter}")
+                return _minus(f"{amount / unit:{sign},.{decimals_for(amount / unit)}f}{letter}")
         return _minus(f"{amount:{sign if amount else ''}z,.{decimals_for(self.size)}f}")
 
     @property
@@ -64,6 +65,12 @@ def loss_ratio(summary: Summary) -> str:
     """An exposure that is no premium, such as car-years, gives a cost for each unit and not a percentage."""
     ratio = summary.loss_ratio
     return "–" if ratio is None else share(ratio, 1) if abs(ratio) < 20 else f"{figure(ratio)} a unit"
+
+
+def percentile(level: float) -> str:
+    if 0.001 <= level <= 0.999:
+        return f"percentile {100 * level:.1f}"
+    return "above percentile 99.9" if level > 0.5 else "below percentile 0.1"
 
 
 def counted(count: int, noun: str) -> str:
@@ -147,11 +154,14 @@ def what_to_look_at(result: Result) -> list[Notice]:
 def most_unusual(result: Result) -> str:
     """For a result that has cells to compare, and no alert."""
     cells = result.actual_vs_expected.cells if result.actual_vs_expected else ()
-    cell = max(cells, key=lambda each: abs(each.percentile - 0.5))
+    floor = MATERIAL * math.fsum(abs(each.expected) for each in cells) / len(result.lines)
+    cell = max(
+        cells, key=lambda each: (abs(each.actual - each.expected) >= floor, abs(each.percentile - 0.5))
+    )
     money, line = Money(max(abs(cell.actual), abs(cell.expected))), f"{cell.line} " * (len(result.lines) > 1)
     return (
         f"The most unusual was {line}origin {cell.origin}, development {cell.development}, which paid "
-        f"{money(cell.actual)} against {money(cell.expected)} expected (percentile {cell.percentile:.1%})."
+        f"{money(cell.actual)} against {money(cell.expected)} expected ({percentile(cell.percentile)})."
     )
 
 

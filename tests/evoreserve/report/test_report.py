@@ -90,7 +90,7 @@ def test_an_odd_table_gives_a_report_with_no_broken_figure(tmp_path, name):
     ("size", "amount", "sentence", "cell"),
     [
         (116_123, -24_342.4, "−24,342", "−24,342"),
-        (4.62e9, 2.17e8, "217M", "217,000"),
+        (4.62e9, 2.17e8, "217.0M", "217,000"),
         (1.5, 0.25, "0.250", "0.250"),
     ],
 )
