@@ -1,8 +1,11 @@
 """Each filter's distance from the exact posterior, where there is one: Θ fixed and log-normal cells.
 
-    python benchmarks/exactness.py [--seeds 8]
+    python benchmarks/exactness.py [--seeds 8] [--variation 0.6]
 
 The exact posterior is one dense Gaussian, written here from the paper's equations and with no filter's code.
+
+Where a row pins the factors down more tightly than they step, as with `--variation 0.2`, liu-west's second
+weights divide by a look-ahead that is far too sharp. Their tail is then heavy, and it converges more slowly.
 """
 
 import argparse
@@ -24,7 +27,7 @@ from stream.update import update
 SIZE = 6
 STARTS = {"level": Prior(0.0, 0.2), "rise": Prior(0.5, 0.15), "decay": Prior(-0.6, 0.05)}
 THETA = {
-    "variation": 0.2,
+    "variation": 0.6,
     "level_step": 0.1,
     "rise_step": 0.05,
     "decay_step": 0.02,
@@ -130,7 +133,11 @@ def distance(settings, event, by="row"):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=8, help="simulated portfolios for each figure")
-    seeds = range(parser.parse_args().seeds)
+    parser.add_argument(
+        "--variation", type=float, default=THETA["variation"], help="of a cell about its mean"
+    )
+    given = parser.parse_args()
+    seeds, THETA["variation"] = range(given.seeds), given.variation
     cases = [(f"marginal, by {by}s", {"particles": 2}, by) for by in ("row", "diagonal")]
     cases += [
         (f"liu-west, ξ = {xi}, {count:,}", {"filter": "liu-west", "particles": count, "shrinkage": xi}, "row")

@@ -25,8 +25,8 @@ def reweigh(weights: Floats, log_mass: Floats) -> Floats:
 def systematic(weights: Floats, count: int, random: np.random.Generator) -> Integers:
     """`count` particles in ascending order, each as near to `count` × its weight times as can be."""
     totals = np.cumsum(weights)
-    points = (np.arange(count) + random.random()) * (totals[-1] / count)
-    chosen: Integers = np.searchsorted(totals[:-1], points)
+    ends = (totals[:-1] * (count / totals[-1]) + (1 - random.random())).astype(np.int64)
+    chosen: Integers = np.bincount(ends, minlength=count)[:count].cumsum()
     return chosen
 
 

@@ -1,26 +1,26 @@
 """The auxiliary particle filter's work on each particle. Arrays hold a quantity in a row, a particle in a column."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels import draws, lanes, tweedie
-from filters.kernels.compiling import kernel, part
-from filters.kernels.lanes import LANES
-from filters.kernels.layout import Design
-from filters.kernels.walking import PARAMETERS, POWER, VARIATION, Walks
+from filters.kernels import draws, lanes
+from filters.kernels.compiling import kernel
+from filters.kernels.draws import Counter
+from filters.kernels.lanes import LANES, ONE, ZERO, Single, Singles, lean
+from filters.kernels.walking import PARAMETERS, VARIATION, Walks
+from filters.kernels.weighing import SCRATCH, Payments, weigh
 
 # Blocks whose moments are summed together. It is fixed, so that sums do not depend on threads.
-CHUNK = 16
+CHUNK = 7
 # Θ is kept to whole multiples of this many prior spreads, so that a checkpoint's values give it back exactly.
-GRID = 2.0**-24
+GRID = 2.0**-20
 
 
 class Swarm(NamedTuple):
-    moving: Floats  # Θ in prior spreads from its median, and then ψ: what shrinkage moves.
-    carried: Floats  # The γ, which keep the values that they were born with.
+    moving: Singles  # Θ in prior spreads from its median, and then ψ: what shrinkage moves.
+    carried: Singles  # The γ, which keep the values that they were born with.
 
 
 class Move(NamedTuple):
@@ -49,179 +49,136 @@ class Scales(NamedTuple):
     reach: float
 
 
-class Normalisers(NamedTuple):
-    """The Tweedie normaliser g where log λ is under `smooth`; above, its saddlepoint expansion serves."""
-
-    smooth: float
-    table: Floats  # By 1 / √(p − 1) and by log λ, on even grids.
-    first: tuple[float, float]
-    density: tuple[float, float]  # Grid points to a unit.
-
-
-class Payments(NamedTuple):
-    """A row's cells, line after line."""
-
-    design: Design
-    amount: Floats
-    starts: Integers  # (lines + 1,)
-    lognormal: bool
-    normalisers: Normalisers
-
-
 @kernel
 def moments(
-    start: int, stop: int, moving: Floats, weights: Floats, about: Floats, first: Integers, sums: Floats
+    start: int, stop: int, moving: Singles, weights: Floats, about: Singles, first: Integers, sums: Floats
 ) -> None:
     """For each chunk, Σ w d dᵀ from column `first` to the diagonal, and Σ w d in the last; d = value − `about`."""
     size, count = moving.shape
-    gaps, weighted, ones = np.zeros((size, LANES)), np.zeros(LANES), np.ones(LANES)
-    for base in range(start * CHUNK * LANES, min(stop * CHUNK * LANES, count), LANES):
-        width, total, share = min(LANES, count - base), sums[base // (CHUNK * LANES)], weights[base:]
-        weighted[:] = 0.0
-        for i in range(size):
-            source, gap, centre = moving[i, base:], gaps[i], about[i]
-            for lane in range(width):
-                gap[lane] = source[lane] - centre
-                weighted[lane] = gap[lane] * share[lane]
-            total[i, size] += lanes.dot(weighted, ones)
-            for j in range(first[i], i + 1):
-                total[i, j] += lanes.dot(weighted, gaps[j])
+    work = np.zeros((size + 2, LANES), dtype=np.float32)
+    for block in range(start * CHUNK, min(stop * CHUNK, (count + LANES - 1) // LANES)):
+        add_moments(moving, block * LANES, weights, about, first, work, sums[block // CHUNK])
 
 
-@part
-def fetch(target: Floats, source: Floats, chosen: Integers, factor: float, shift: float) -> None:
-    for lane in range(len(chosen)):
-        target[lane] = factor * source[np.uint64(chosen[lane])] + shift
+@lean
+def add_moments(
+    moving: Singles, base: int, weights: Floats, about: Singles, first: Integers, work: Singles, total: Floats
+) -> None:
+    size, given = len(moving), weights[base : base + LANES]
+    share, weighted = work[size], work[size + 1]
+    lanes.fill(share, 0.0)
+    for lane in range(len(given)):
+        share[lane] = given[lane] if given[lane] > 1e-24 else 0.0  # Less would be slow, as well as nothing.
+    for i in range(size):
+        source, gap, centre = moving[i, base:], work[i], about[i]
+        for lane in range(len(given)):
+            gap[lane] = source[lane] - centre
+        for lane in range(LANES):
+            weighted[lane] = gap[lane] * share[lane]
+        total[i, size] += lanes.dot(share, gap)
+        for j in range(first[i], i + 1):
+            total[i, j] += lanes.dot(weighted, work[j])
 
 
-@part
-def store(target: Floats, work: Floats, rows: Integers, base: int, width: int) -> None:
+@lean
+def fetch(
+    target: Singles, source: Singles, chosen: Integers, drawing: bool, factor: float, shift: float
+) -> None:
+    """Before the resampling, a block's particles are neighbours."""
+    if drawing:
+        for lane in range(len(chosen)):
+            target[lane] = Single(factor) * source[np.uint64(chosen[lane])] + Single(shift)
+    else:
+        block = source[chosen[0] :]
+        for lane in range(len(chosen)):
+            target[lane] = Single(factor) * block[lane] + Single(shift)
+
+
+@lean
+def store(target: Singles, work: Singles, rows: Integers, base: int, width: int) -> None:
     for k in range(len(rows)):
         into, source = target[k, base:], work[rows[k]]
         for lane in range(width):
             into[lane] = source[lane]
 
 
-@part
-def constrain(scales: Scales, k: int, standard: Floats, value: Floats, unbounded: Floats) -> None:
-    centre, spread, low, width = scales.centre[k], scales.spread[k], scales.low[k], scales.width[k]
+@lean
+def constrain(scales: Scales, k: int, standard: Singles, value: Singles) -> None:
+    centre, spread, reach = Single(scales.centre[k]), Single(scales.spread[k]), Single(scales.reach)
     for lane in range(LANES):
-        z = np.rint(standard[lane] * (1.0 / GRID)) * GRID
-        z = z if z > -scales.reach else -scales.reach
-        standard[lane] = z if z < scales.reach else scales.reach
-        unbounded[lane] = centre + spread * standard[lane]
-    for lane in range(LANES):
-        odds = lanes.exp(unbounded[lane])
-        value[lane] = low + width * odds / (1.0 + odds) if width > 0.0 else odds
-
-
-@part
-def add_step(walks: Walks, birth: int, values: Floats, own: Floats, common: Floats, target: Floats) -> None:
-    step, base, weight = values[walks.step[birth]], walks.base[birth], walks.weight[birth]
-    if walks.shock[birth] >= 0:
-        loading = values[walks.loading[birth]]
-        for lane in range(LANES):
-            own[lane] = loading[lane] * common[lane] + math.sqrt(1.0 - loading[lane] ** 2) * own[lane]
-    for lane in range(LANES):
-        target[lane] += math.sqrt(base + weight * step[lane] ** 2) * own[lane]
-
-
-@part
-def look_up(
-    normalisers: Normalisers, log_precision: float, power: float, place: float, memory: Floats
-) -> float:
-    table, along = normalisers.table, (log_precision - normalisers.first[1]) * normalisers.density[1]
-    if not (0.0 <= place < table.shape[0] - 1 and 0.0 <= along < table.shape[1] - 1):
-        return tweedie.normaliser(math.exp(log_precision), power, tweedie.FAST, memory)
-    i, j, one = np.uint64(np.int64(place)), np.uint64(np.int64(along)), np.uint64(1)
-    x, y = place - np.int64(place), along - np.int64(along)
-    near = table[i, j] + y * (table[i, j + one] - table[i, j])
-    far = table[i + one, j] + y * (table[i + one, j + one] - table[i + one, j])
-    return float(near + x * (far - near))
-
-
-@part
-def prepare(normalisers: Normalisers, power: Floats, law: Floats) -> None:
-    """What all cells of a line share, in the rows of `law`."""
-    for lane in range(LANES):
-        law[0, lane], law[1, lane] = tweedie.corrections(power[lane])
-    for lane in range(LANES):
-        down, up = power[lane] - 1.0, 2.0 - power[lane]
-        law[2, lane] = 1.0 / (down if down > 1e-6 else 1e-6)
-        law[3, lane] = 1.0 / (up if up > 1e-6 else 1e-6)
-    for lane in range(LANES):
-        law[4, lane] = (math.sqrt(law[2, lane]) - normalisers.first[0]) * normalisers.density[0]
-
-
-@part
-def add_tweedie(
-    amount: float,
-    log_mean: Floats,
-    power: Floats,
-    log_variation: Floats,
-    law: Floats,
-    normalisers: Normalisers,
-    total: Floats,
-) -> None:
-    """−λ D(u) + g(λ, p), as in `filters.kernels.tweedie`."""
-    if amount <= 0.0:
-        for lane in range(LANES):
-            total[lane] -= (
-                lanes.exp((2.0 - power[lane]) * log_mean[lane] - 2.0 * log_variation[lane]) * law[3, lane]
-            )
-        return
-    log_amount, smooth, rough = math.log(amount), normalisers.smooth, 0
-    log_precision, precision = law[5], law[6]
-    for lane in range(LANES):
-        log_precision[lane] = (2.0 - power[lane]) * log_amount - 2.0 * log_variation[lane]
-        precision[lane] = lanes.exp(log_precision[lane])
-        rough += log_precision[lane] < smooth
-    for lane in range(LANES):
-        u, down, up = log_mean[lane] - log_amount, power[lane] - 1.0, 2.0 - power[lane]
-        deviance = (lanes.exp(-u * (down if down > 1e-6 else 1e-6)) - 1.0) * law[2, lane]
-        deviance += (lanes.exp(u * (up if up > 1e-6 else 1e-6)) - 1.0) * law[3, lane]
-        total[lane] -= precision[lane] * deviance
-    for lane in range(LANES):
-        inverse = 1.0 / precision[lane]
-        g = (
-            0.5 * (log_precision[lane] - math.log(math.tau))
-            + (law[0, lane] + law[1, lane] * inverse) * inverse
+        standard[lane] = np.rint(lanes.within(standard[lane], -reach, reach) * Single(1 / GRID)) * Single(
+            GRID
         )
-        total[lane] += g if log_precision[lane] >= smooth else 0.0
-    if rough:
-        memory = law[7, :0]
+        value[lane] = lanes.exp(centre + spread * standard[lane])
+    low, width = Single(scales.low[k]), Single(scales.width[k])
+    if width > ZERO:
         for lane in range(LANES):
-            if log_precision[lane] < smooth:
-                total[lane] += look_up(normalisers, log_precision[lane], power[lane], law[4, lane], memory)
+            value[lane] = low + width * (value[lane] / (ONE + value[lane]))
 
 
-@part
-def weigh(payments: Payments, work: Floats, values: Floats, logs: Floats, law: Floats, total: Floats) -> None:
-    """The log-likelihood of the row in each lane, but for terms that are the same in all."""
-    design, log_mean = payments.design, law[7]
-    total[:] = 0.0
-    for line in range(len(payments.starts) - 1):
-        power, spread = values[line * PARAMETERS + POWER], line * PARAMETERS + VARIATION
-        first, last = payments.starts[line], payments.starts[line + 1]
-        if payments.lognormal:
-            for lane in range(LANES):
-                law[0, lane] = 0.5 / math.log1p(values[spread, lane] ** 2)
-                total[lane] += 0.5 * (last - first) * math.log(law[0, lane])
+@lean
+def shrink(
+    old: Swarm,
+    chosen: Integers,
+    move: Move,
+    scales: Scales,
+    drawing: bool,
+    counter: Counter,
+    work: Singles,
+    normals: Singles,
+    parameters: Singles,
+) -> Counter:
+    """Fill the moving and carried rows of `work`, and the parameters. A look-ahead needs only the law's."""
+    for i in range(len(move.source)):
+        is_theta = i < len(scales.slot)
+        if is_theta and not drawing and scales.slot[i] % PARAMETERS > VARIATION:
+            continue
+        if move.source[i] >= 0:
+            fetch(work[i], old.moving[move.source[i]], chosen, drawing, move.shrinkage, move.shift[i])
         else:
-            prepare(payments.normalisers, power, law)
-        for cell in range(first, last):
-            log_mean[:] = design.offset[cell]
-            for term in range(design.columns.shape[1]):
-                if design.weights[cell, term] != 0.0:
-                    lanes.add_scaled(log_mean, design.weights[cell, term], work[design.columns[cell, term]])
-            if payments.lognormal:
-                log_amount = math.log(payments.amount[cell])
-                for lane in range(LANES):
-                    total[lane] -= (log_mean[lane] - log_amount) ** 2 * law[0, lane]
-            else:
-                add_tweedie(
-                    payments.amount[cell], log_mean, power, logs[spread], law, payments.normalisers, total
+            lanes.fill(work[i], move.shift[i])
+        if drawing:
+            counter = lanes.fill_normals(normals[i], counter)
+            for j in range(i + 1):
+                if move.root[i, j] != 0.0:
+                    lanes.add_scaled(work[i], move.root[i, j], normals[j])
+        if is_theta:
+            constrain(scales, i, work[i], parameters[scales.slot[i]])
+    for i in range(len(old.carried)):
+        fetch(work[len(move.source) + i], old.carried[i], chosen, drawing, 1.0, 0.0)
+    return counter
+
+
+@lean
+def bear(
+    walks: Walks, parameters: Singles, drawing: bool, counter: Counter, work: Singles, normals: Singles
+) -> None:
+    """Fill the last rows of `work` with the new factors: drawn, or else at their expected values."""
+    own, common, shock = normals[0], normals[1], -1
+    for birth in range(len(walks.shift)):
+        target = work[len(work) - len(walks.shift) + birth]
+        lanes.fill(target, walks.shift[birth])
+        for slot in range(walks.parents.shape[1]):
+            if walks.parents[birth, slot] >= 0:
+                lanes.add_scaled(target, walks.coefficients[birth, slot], work[walks.parents[birth, slot]])
+        if not drawing:
+            continue
+        counter = lanes.fill_normals(own, counter)
+        if walks.shock[birth] > shock:
+            shock, counter = walks.shock[birth], lanes.fill_normals(common, counter)
+        if walks.shock[birth] >= 0:
+            loading = parameters[walks.loading[birth]]
+            for lane in range(LANES):
+                own[lane] = (
+                    loading[lane] * common[lane] + np.sqrt(ONE - loading[lane] * loading[lane]) * own[lane]
                 )
+        step, base, weight = (
+            parameters[walks.step[birth]],
+            Single(walks.base[birth]),
+            Single(walks.weight[birth]),
+        )
+        for lane in range(LANES):
+            target[lane] += np.sqrt(base + weight * step[lane] * step[lane]) * own[lane]
 
 
 @kernel
@@ -236,64 +193,31 @@ def advance(
     payments: Payments,
     key: int,
     new: Swarm,
-    log_likelihood: Floats,
+    log_likelihood: Singles,
 ) -> None:
     """Shrink Θ and ψ, bear the row's factors, and weigh its payments, in the blocks from `start` to `stop`.
 
-    With a negative `key` it is the look-ahead: nothing is drawn, and `new` is not written.
+    With a negative `key` it is the look-ahead: no particle is resampled, nothing is drawn, and `new` is left.
     """
-    moving, carried, born = len(move.source), len(old.carried), len(walks.shift)
-    work, normals = np.zeros((moving + carried + born, LANES)), np.zeros((moving + 2, LANES))
-    values, logs = np.zeros((len(scales.fixed), LANES)), np.zeros((len(scales.fixed), LANES))
-    law, total, words = np.zeros((8, LANES)), np.zeros(LANES), np.zeros(LANES, dtype=np.int32)
+    moving, drawing = len(move.source), key >= 0
+    work = np.zeros((moving + len(old.carried) + len(walks.shift), LANES), dtype=np.float32)
+    normals = np.zeros((moving + 2, LANES), dtype=np.float32)
+    parameters = np.zeros((len(scales.fixed), LANES), dtype=np.float32)
+    scratch = np.zeros((SCRATCH + 1, LANES), dtype=np.float32)
+    total = scratch[SCRATCH]
     for slot in range(len(scales.fixed)):
-        values[slot], logs[slot] = scales.fixed[slot], math.log(scales.fixed[slot])
+        lanes.fill(parameters[slot], scales.fixed[slot])
     for block in range(start, stop):
         base = block * LANES
-        chosen, counter = ancestors[base : base + LANES], draws.start(key, block)
-        for i in range(moving):
-            if move.source[i] >= 0:
-                fetch(work[i], old.moving[move.source[i]], chosen, move.shrinkage, move.shift[i])
-            else:
-                work[i] = move.shift[i]
-            if key >= 0:
-                counter = lanes.fill_normals(normals[i], counter, words)
-                for j in range(i + 1):
-                    if move.root[i, j] != 0.0:
-                        lanes.add_scaled(work[i], move.root[i, j], normals[j])
-        for i in range(carried):
-            fetch(work[moving + i], old.carried[i], chosen, 1.0, 0.0)
-        for k in range(len(scales.slot)):
-            if key >= 0 or scales.slot[k] % PARAMETERS <= VARIATION:
-                constrain(scales, k, work[k], values[scales.slot[k]], logs[scales.slot[k]])
-        own, common, shock = normals[moving], normals[moving + 1], -1
-        for birth in range(born):
-            target = work[moving + carried + birth]
-            target[:] = walks.shift[birth]
-            for slot in range(walks.parents.shape[1]):
-                if walks.parents[birth, slot] >= 0:
-                    lanes.add_scaled(
-                        target, walks.coefficients[birth, slot], work[walks.parents[birth, slot]]
-                    )
-            if key >= 0:
-                if walks.shock[birth] > shock:
-                    shock, counter = walks.shock[birth], lanes.fill_normals(common, counter, words)
-                counter = lanes.fill_normals(own, counter, words)
-                add_step(walks, birth, values, own, common, target)
-        weigh(payments, work, values, logs, law, total)
+        chosen = ancestors[base : base + LANES]
+        counter = shrink(
+            old, chosen, move, scales, drawing, draws.start(key, block), work, normals, parameters
+        )
+        bear(walks, parameters, drawing, counter, work, normals)
+        weigh(payments, work, parameters, scratch, total)
         for lane in range(len(chosen)):
             # Too unlikely for a float: the particle dies.
-            log_likelihood[base + lane] = total[lane] if total[lane] > -1e100 else -1e100
-        if key >= 0:
+            log_likelihood[np.uint64(base + lane)] = total[lane] if total[lane] > -1e38 else -1e38
+        if drawing:
             store(new.moving, work, move.keep_moving, base, len(chosen))
             store(new.carried, work, move.keep_carried, base, len(chosen))
-
-
-@kernel
-def collect(
-    start: int, stop: int, source: Floats, rows: Integers, chosen: Integers, target: Floats, columns: Integers
-) -> None:
-    """Copy some rows of a swarm, for the `chosen` particles, into some columns of a cloud."""
-    for particle in range(start, stop):
-        for k in range(len(rows)):
-            target[particle, np.uint64(columns[k])] = source[np.uint64(rows[k]), np.uint64(chosen[particle])]

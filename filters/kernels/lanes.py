@@ -1,27 +1,44 @@
-"""Arithmetic without calls or branches, so that a loop over many particles compiles to vector instructions."""
+"""Single-precision arithmetic without calls or branches, so that a loop over particles is vector instructions.
+
+A plain number would widen a sum to double precision, so every constant here is `Single`.
+"""
 
 import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
-from filters.arrays import Floats
 from filters.kernels import draws
-from filters.kernels.compiling import part
 from filters.kernels.draws import Counter
 
+Single = np.float32
+Singles = NDArray[np.float32]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 # Particles are worked on in blocks of this many, one to a lane.
-LANES = 128
-_HALF = LANES // 2
-_ROUNDING = 1.5 * 2.0**52  # Adding it leaves the nearest whole number in a float's lowest bits.
-_EXP = tuple(1 / math.factorial(k) for k in range(9, -1, -1))
-_ATANH = tuple(np.float32(2 / k) for k in range(9, 0, -2))
-_SINE = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
-_COSINE = tuple(np.float32((-1) ** k / math.factorial(2 * k)) for k in range(6, -1, -1))
+LANES = 256
+ZERO, HALF, ONE, TWO = (Single(x) for x in (0, 0.5, 1, 2))
+_PAIRS, _LARGEST, _LOG_2 = LANES // 2, Single(80), Single(math.log(2))
+_ROUNDING = Single(1.5 * 2**23 + 127)  # Adding it leaves a whole number's exponent field in the lowest bits.
+_EXCESS = tuple(Single(1 / math.factorial(k)) for k in range(7, 1, -1))
+_ATANH = tuple(Single(2 / k) for k in range(9, 0, -2))
+_SINE = tuple(Single((-1) ** k / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
+_COSINE = tuple(Single((-1) ** k / math.factorial(2 * k)) for k in range(5, -1, -1))
 
 
-@part
-def polynomial(coefficients: tuple[float, ...], x: float) -> float:
+def lean(function: Function, freedom: tuple[str, ...] = ()) -> Function:
+    """A part that makes no array, and so need not count references to those it is given."""
+    options = {"error_model": "numpy", "fastmath": {"contract", *freedom}, "no_cpython_wrapper": True}
+    return cast(
+        Function, numba.njit(forceinline=True, no_cfunc_wrapper=True, _nrt=False, **options)(function)
+    )
+
+
+@lean
+def polynomial(coefficients: tuple[Single, ...], x: Single) -> Single:
     """Highest power first."""
     total = coefficients[0]
     for k in range(1, len(coefficients)):
@@ -29,52 +46,97 @@ def polynomial(coefficients: tuple[float, ...], x: float) -> float:
     return total
 
 
-@part
-def exp(x: float) -> float:
-    """Within a relative 1e-11 for |x| ≤ 700, and constant beyond."""
-    x = x if x > -700.0 else -700.0
-    x = x if x < 700.0 else 700.0
-    shifted = x * (1.0 / math.log(2.0)) + (_ROUNDING + 1023.0)
-    rest = x - (shifted - (_ROUNDING + 1023.0)) * math.log(2.0)
-    return polynomial(_EXP, rest) * np.int64(np.float64(shifted).view(np.int64) << 52).view(np.float64)
+@lean
+def within(x: Single, low: Single, high: Single) -> Single:
+    x = x if x > low else low
+    return x if x < high else high
 
 
-@part
-def _radius(bits: np.int32) -> np.float32:
-    """√(−2 log u), for the uniform u that 31 bits spell."""
-    level = (np.float32(bits) + np.float32(0.5)) * np.float32(2.0**-31)
-    raw = np.float32(level).view(np.int32)
-    exponent = np.int32(np.int32(raw - 0x3F3504F3) >> 23)  # So that the rest lies between √½ and √2.
-    rest = np.int32(raw - (exponent << 23)).view(np.float32)
-    ratio = (rest - np.float32(1.0)) / (rest + np.float32(1.0))
-    log = np.float32(exponent) * np.float32(math.log(2.0)) + ratio * polynomial(_ATANH, ratio * ratio)  # type: ignore[arg-type]
-    return np.float32(np.sqrt(np.float32(-2.0) * log))
+@lean
+def _split(x: Single) -> tuple[Single, Single, Single]:
+    """eˣ = scale × (1 + rest + excess), with scale a power of 2 and the rest small."""
+    x = within(x, -_LARGEST, _LARGEST)
+    shifted = x * (ONE / _LOG_2) + _ROUNDING
+    rest = x - (shifted - _ROUNDING) * _LOG_2
+    scale = np.int32(Single(shifted).view(np.int32) << 23).view(np.float32)
+    return scale, rest, rest * rest * polynomial(_EXCESS, rest)
 
 
-@part
-def fill_normals(target: Floats, counter: Counter, words: np.ndarray) -> Counter:
-    """A standard normal for each lane, by Box and Muller in single precision. `words` is int32 scratch."""
-    for k in range(_HALF):
-        bits = draws.scramble(counter + Counter(k + 1) * draws.STRIDE)
-        words[k], words[_HALF + k] = np.int32(bits >> Counter(32)), np.int32(bits)
-    for k in range(_HALF):
-        radius = _radius(np.int32(words[k] & 0x7FFFFFFF))
-        angle = np.float32(words[_HALF + k]) * np.float32(math.pi * 2.0**-32)  # In half of the circle.
-        target[k] = radius * angle * polynomial(_SINE, angle * angle)  # type: ignore[arg-type]
-        target[_HALF + k] = (radius if words[k] < 0 else -radius) * polynomial(_COSINE, angle * angle)  # type: ignore[arg-type]
-    return counter + Counter(_HALF) * draws.STRIDE
+@lean
+def exp(x: Single) -> Single:
+    """Constant beyond ±80."""
+    scale, rest, excess = _split(x)
+    return scale * (rest + excess) + scale
 
 
-@part
-def add_scaled(target: Floats, factor: float, source: Floats) -> None:
+@lean
+def exp_excess(x: Single) -> Single:
+    """eˣ − 1 − x, with no cancellation near 0."""
+    scale, rest, excess = _split(x)
+    return scale * excess + ((scale * rest - x) + (scale - ONE))
+
+
+@lean
+def log(x: Single) -> Single:
+    bits = Single(x).view(np.int32)
+    exponent = np.int32(np.int32(bits - 0x3F3504F3) >> 23)  # So that the rest lies between √½ and √2.
+    rest = np.int32(bits - (exponent << 23)).view(np.float32)
+    ratio = (rest - ONE) / (rest + ONE)
+    return Single(exponent) * _LOG_2 + ratio * polynomial(_ATANH, ratio * ratio)
+
+
+@lean
+def _stir(word: np.uint32, factor: int) -> np.uint32:
+    return np.uint32(np.uint32(word ^ (word >> np.uint32(16))) * np.uint32(factor))
+
+
+@lean
+def _word(number: int, key: Counter) -> np.int32:
+    """32 random bits: three rounds of xor-shift and multiply, with half of the key before and half within."""
+    word = _stir(np.uint32(np.uint32(number) + np.uint32(key)), 0x7FEB352D)
+    word = _stir(_stir(np.uint32(word ^ np.uint32(key >> Counter(32))), 0x85EBCA6B), 0xC2B2AE35)
+    return np.int32(word ^ (word >> np.uint32(16)))
+
+
+@lean
+def fill_normals(target: Singles, counter: Counter) -> Counter:
+    """A standard normal for each lane, by Box and Muller."""
+    counter += draws.STRIDE
+    key = draws.scramble(counter)
+    # Short loops, since the processor can overlap only so much of one round with the next.
     for lane in range(LANES):
-        target[lane] += factor * source[lane]
+        target[lane] = (Single(_word(lane, key)) + HALF) * Single(2.0**-31)  # Uniform from −1 to 1.
+    for k in range(_PAIRS):
+        target[k] = np.copysign(TWO * log(abs(target[k])), target[k])
+    for k in range(_PAIRS):
+        # The angle covers half of the circle, and the radius's sign gives the other.
+        radius, angle = (
+            np.copysign(np.sqrt(abs(target[k])), target[k]),
+            target[_PAIRS + k] * Single(math.pi / 2),
+        )
+        target[k] = radius * angle * polynomial(_SINE, angle * angle)
+        target[_PAIRS + k] = radius * polynomial(_COSINE, angle * angle)
+    return counter
 
 
-@numba.njit(forceinline=True, fastmath={"contract", "reassoc"})  # type: ignore[untyped-decorator]
-def dot(first: Floats, second: Floats) -> float:
-    """The compiler may add in any order, but on one machine it is always the same."""
-    total = 0.0
+@lean
+def fill(target: Singles, value: float) -> None:
+    for lane in range(LANES):
+        target[lane] = Single(value)
+
+
+@lean
+def add_scaled(target: Singles, factor: float, source: Singles) -> None:
+    for lane in range(LANES):
+        target[lane] += Single(factor) * source[lane]
+
+
+def _dot(first: Singles, second: Singles) -> Single:
+    total = ZERO
     for lane in range(LANES):
         total += first[lane] * second[lane]
     return total
+
+
+# The compiler may add in any order, but on one machine it is always the same.
+dot = lean(_dot, ("reassoc",))

@@ -7,15 +7,17 @@ import numpy as np
 
 from filters import priors, tweedie
 from filters.arrays import Floats
-from filters.kernels.auxiliary import Normalisers, Payments, Scales
+from filters.kernels.auxiliary import Scales
+from filters.kernels.lanes import Singles
 from filters.kernels.layout import Design
 from filters.kernels.tweedie import FAST
 from filters.kernels.walking import NAMES, PARAMETERS
+from filters.kernels.weighing import SQUARES, Normalisers, Payments
 from filters.model import Model
 from filters.paper.rows import Factor, RowStep, joined_terms
 
 # The table's first and last 1 / √(p − 1) and log λ, which take in every power that can be learnt.
-_ENDS, _POINTS = ((1.05, 3.17), (-10.0, 2.0)), (96, 256)
+_ENDS = (1.05, 3.165), (-10.0, 2.0)
 
 
 def scales(model: Model, lines: int) -> Scales:
@@ -52,12 +54,15 @@ def normalisers(lowest_power: float) -> Normalisers:
     """The nearer the power is to 1, the larger λ must be before the bumps at each count of claims blur."""
     blurred = 0.7 * (2 - lowest_power) / (lowest_power - 1) if lowest_power > 1 else 0.0
     (a, b), (c, d) = _ENDS
-    density = (_POINTS[0] - 1) / (b - a), (_POINTS[1] - 1) / (d - c)
-    return Normalisers(math.log(max(FAST, blurred)), _table(), (a, c), density)
+    density = SQUARES[0] / (b - a), SQUARES[1] / (d - c)
+    return Normalisers(math.log(max(FAST, blurred)), _table(), (a, c), density, np.empty(0))
 
 
 @cache
-def _table() -> Floats:
+def _table() -> Singles:
     """g(λ, p) is the log density of a payment of 1 whose mean is 1."""
-    roots, logs = (np.linspace(*ends, count) for ends, count in zip(_ENDS, _POINTS, strict=True))
-    return tweedie.log_density(1.0, 1.0, np.exp(-logs), 1 + roots[:, None] ** -2.0)
+    roots, logs = (np.linspace(*ends, count + 1) for ends, count in zip(_ENDS, SQUARES, strict=True))
+    g = tweedie.log_density(1.0, 1.0, np.exp(-logs), 1 + roots[:, None] ** -2.0)
+    along, across = np.diff(g, axis=1), np.diff(g, axis=0)
+    squares = np.stack([g[:-1, :-1], along[:-1], across[:, :-1], np.diff(along, axis=0)], axis=2)
+    return np.append(np.zeros(4), squares).astype(np.float32)

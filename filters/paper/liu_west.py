@@ -13,7 +13,7 @@ from filters import resampling, retirement
 from filters.arrays import Floats, Integers
 from filters.kernels import auxiliary
 from filters.kernels.auxiliary import CHUNK, Move, Swarm
-from filters.kernels.lanes import LANES
+from filters.kernels.lanes import LANES, Singles
 from filters.marginal import without_closed
 from filters.model import Model
 from filters.paper import likelihood
@@ -110,12 +110,12 @@ class LiuWest:
             np.array([*range(theta), *map(places.get, calendars)], dtype=np.int64),
             np.array([*map(places.get, carried)], dtype=np.int64),
         )
-        new = Swarm(np.empty((theta + len(calendars), count)), np.empty((len(carried), count)))
+        new = Swarm(*(np.empty((rows, count), np.float32) for rows in (theta + len(calendars), len(carried))))
         given = move, likelihood.scales(model, len(row.lines)), as_walks(births, places)
         payments = likelihood.payments(model, row, places)
 
-        def advance(ancestors: Integers, key: int) -> Floats:
-            result, blocks = np.empty(count), -(-count // LANES)
+        def advance(ancestors: Integers, key: int) -> Singles:
+            result, blocks = np.empty(count, np.float32), -(-count // LANES)
             spread(
                 auxiliary.advance,
                 blocks,
@@ -130,17 +130,18 @@ class LiuWest:
             )
             return result
 
-        ancestors, ahead, chances = np.arange(count), np.zeros(count), old.weights
+        ancestors, ahead, chances = np.arange(count), np.zeros(count, np.float32), old.weights
         if old.frames:
             ahead = advance(ancestors, -1)  # Step 2: look ahead.
-            chances = resampling.reweigh(old.weights, ahead)  # Step 3.
+            with np.errstate(divide="ignore"):
+                chances = _normalised(np.log(old.weights.astype(np.float32)) + ahead)  # Step 3.
             ancestors = resampling.systematic(chances, count, random)  # Step 4.
         drawn = advance(ancestors, int(random.integers(2**63)))  # Step 5, or step 1.
-        weights = resampling.normalise(drawn - ahead[ancestors])  # Step 6.
+        weights = _normalised(drawn - ahead[ancestors])  # Step 6.
 
         generation = len(old.ancestors) + 1
-        homes = old.homes | {each: Home(new.carried, at, generation) for at, each in enumerate(carried)}
-        homes |= {each: Home(new.moving, at, generation) for at, each in enumerate(calendars, theta)}
+        homes = old.homes | {each: Home(new.carried[at], generation) for at, each in enumerate(carried)}
+        homes |= {each: Home(new.moving[at], generation) for at, each in enumerate(calendars, theta)}
         if retire:
             homes = {each: home for each, home in homes.items() if each in lasting}
         frames = {line: each.frame for line, each in row.lines.items()}
@@ -171,14 +172,18 @@ class LiuWest:
         if old.frames:
             mean, covariance = _moments(old, known, self.threads)
             shift[source >= 0] = (1 - shrinkage) * mean
-            # After a collapse the covariance is singular.
-            covariance += np.diag(1e-9 * np.diag(covariance) + 1e-30)
             root[np.ix_(source >= 0, source >= 0)] = (1 - shrinkage**2) ** 0.5 * np.linalg.cholesky(
                 covariance
             )
         for at, centre in enumerate(fresh, known):
             shift[at], root[at, at] = (0.0, 1.0) if centre is None else (centre, ABOUT_STATIC)
         return source, float(shrinkage), shift, root
+
+
+def _normalised(log_weights: Singles) -> Floats:
+    weights: Floats = np.exp(log_weights - log_weights.max()).astype(np.float64)
+    weights *= 1 / weights.sum()
+    return weights
 
 
 def _used(row: RowStep) -> Iterator[Factor]:
@@ -196,4 +201,6 @@ def _moments(particles: Particles, theta: int, threads: int | None) -> tuple[Flo
     spread(auxiliary.moments, len(sums), threads, moving, weights, about, first, sums)
     total = sums.sum(axis=0)
     gap, lower = total[:, -1], total[:, :-1]
+    # After a collapse the covariance is singular, and rounding must not make it negative.
+    lower += np.diag(1e-6 * size * np.diag(lower) + 1e-30)
     return about + gap, lower + np.tril(lower, -1).T - np.outer(gap, gap) * np.equal.outer(first, first)

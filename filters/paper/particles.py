@@ -4,7 +4,6 @@ A γ never changes once drawn, so it is not copied at each resampling. It stays 
 in, and is read through the ancestors since then when a cloud is wanted.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,8 +12,8 @@ import numpy as np
 from filters import priors
 from filters.arrays import Floats, Integers
 from filters.cloud import Cloud, Frame
-from filters.kernels import auxiliary
 from filters.kernels.auxiliary import GRID, Swarm
+from filters.kernels.lanes import Singles
 from filters.kernels.layout import Gaussians
 from filters.model import Model
 from filters.paper.rows import Factor, is_calendar
@@ -22,10 +21,9 @@ from filters.threads import spread
 
 
 class Home(NamedTuple):
-    """Where a factor's latest values are: a row of an array, as it was after so many resamplings."""
+    """A factor's latest values, in the order that the particles had after so many resamplings."""
 
-    array: Floats
-    row: int
+    values: Singles
     generation: int
 
 
@@ -52,26 +50,23 @@ class Particles:
         weights = self.weights if sample is None else np.full(count, 1 / count)
         clouds = {}
         for line, (name, frame) in enumerate(self.frames.items()):
-            codes = sorted(code for owner, code in self.homes if owner == line)
-            mean, together = np.empty((count, len(codes))), defaultdict(list)
-            for column, code in enumerate(codes):
-                home = self.homes[line, code]
-                together[id(home.array)].append((home, column))
-            for group in together.values():
-                (array, _, generation), _ = group[0]
-                rows, columns = np.array([(home.row, column) for home, column in group]).T.copy()
-                sharing = threads if sample is None else 1
-                spread(auxiliary.collect, count, sharing, array, rows, chosen[generation], mean, columns)
-            parameters = {
-                name: priors.from_standard(
-                    name, model.priors[name], self.swarm.moving[line * learnt + k, picked]
-                )
-                for k, name in enumerate(model.learnt)
-            }
-            points = Gaussians(mean, np.empty((count, 0)))
-            clouds[name] = Cloud(
-                frame, np.array(codes), weights, parameters, points, self.founders[picked, None]
-            )
+            codes = np.array(sorted(code for owner, code in self.homes if owner == line))
+            points = Gaussians(np.empty((count, len(codes))), np.empty((count, 0)))
+            parameters = {each: np.empty(count) for each in model.learnt}
+            clouds[name] = Cloud(frame, codes, weights, parameters, points, self.founders[picked, None])
+
+        def fill(start: int, stop: int) -> None:
+            for line, cloud in enumerate(clouds.values()):
+                homes = [self.homes[line, code] for code in cloud.factors.tolist()]
+                rows = np.empty((len(homes), stop - start), np.float32)
+                for row, home in zip(rows, homes, strict=True):
+                    home.values.take(chosen[home.generation][start:stop], out=row, mode="clip")
+                cloud.gaussians.mean[start:stop] = rows.T
+                for k, (name, values) in enumerate(cloud.parameters.items(), line * learnt):
+                    standard = self.swarm.moving[k, picked][start:stop].astype(np.float64)
+                    values[start:stop] = priors.from_standard(name, model.priors[name], standard)
+
+        spread(fill, count, threads)
         return clouds
 
 
@@ -79,8 +74,8 @@ def from_clouds(model: Model, clouds: dict[str, Cloud], count: int, wanted: set[
     """`wanted` holds the γ that the coming steps use. Without a cloud there are `count` empty particles."""
     homes: dict[Factor, Home] = {}
     for line, cloud in enumerate(clouds.values()):
-        array = np.ascontiguousarray(cloud.gaussians.mean.T)
-        homes |= {(line, code): Home(array, row, 0) for row, code in enumerate(cloud.factors.tolist())}
+        array = np.ascontiguousarray(cloud.gaussians.mean.T, dtype=np.float32)
+        homes |= {(line, code): Home(row, 0) for row, code in zip(array, cloud.factors.tolist(), strict=True)}
     weights, founders = next(
         ((cloud.weights, cloud.lineage[:, 0]) for cloud in clouds.values()),
         (np.full(count, 1 / count), np.arange(count)),
@@ -92,9 +87,9 @@ def from_clouds(model: Model, clouds: dict[str, Cloud], count: int, wanted: set[
     ]
     calendars = [factor for factor in homes if is_calendar(factor[1])]
     carried = [factor for factor in homes if factor in wanted and not is_calendar(factor[1])]
-    psi, gamma = ([homes[each].array[homes[each].row] for each in part] for part in (calendars, carried))
+    psi, gamma = ([homes[each].values for each in part] for part in (calendars, carried))
     swarm = Swarm(
-        *(np.array(rows, dtype=float).reshape(-1, len(weights)) for rows in (standard + psi, gamma))
+        *(np.array(rows, dtype=np.float32).reshape(-1, len(weights)) for rows in (standard + psi, gamma))
     )
     frames = {line: cloud.frame for line, cloud in clouds.items()}
     return Particles(frames, weights, founders, swarm, calendars, carried, homes, [])

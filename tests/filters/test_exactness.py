@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.exactness import exact, fitted, known_model, open_factors, triangles
+from benchmarks.exactness import distance, exact, fitted, known_model, open_factors, triangles
 from stream.feeds import split
 
 
@@ -15,3 +15,20 @@ def test_marginal_filter_equals_the_dense_gaussian(by, persistence):
     ((found, truth),) = open_factors(state, exact(state, event.cells))
     assert np.abs(found[0] - truth[0]).max() < 1e-8
     assert np.abs(found[1] - truth[1]).max() < 1e-8
+
+
+@pytest.mark.parametrize(("lines", "persistence"), [(1, None), (1, 0.7), (2, None)])
+def test_liu_west_converges_to_the_dense_gaussian(lines, persistence):
+    """Without jitter, which is a bias of its own, a hundred times the particles should leave a tenth of the error."""
+    event = triangles(lines)
+    fixed = {"filter": "liu-west", "shrinkage": 1.0, "persistence": persistence}
+    few = np.mean([distance(known_model(particles=1_000, seed=seed, **fixed), event)[0] for seed in range(3)])
+    error, spread = distance(known_model(particles=100_000, **fixed), event)
+    assert error < few / 4
+    assert spread == pytest.approx(1, abs=0.05)
+
+
+def test_dual_kalman_is_near_the_dense_gaussian_but_not_on_it():
+    error, spread = distance(known_model(filter="dual-kalman", particles=2), triangles())
+    assert 0.01 < error < 1
+    assert 0.5 < spread < 1.2
