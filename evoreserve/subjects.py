@@ -20,6 +20,7 @@ from filters.settings import VALUATION, Settings
 from filters.state import State
 from state_store.store import Store
 from stream.admission import admit
+from stream.contents import event_of
 from stream.events import Event
 from stream.feeds import Order, split
 from stream.policy import Policy
@@ -99,8 +100,9 @@ def stored_subject(store: Store, name: str, config: Config) -> Subject | None:
 
     def state() -> State:
         found = Portfolios(store, viewing_policy(config)).state(name)
-        if found.sequence != published.sequence:
-            raise OSError(f"Portfolio {name!r} took an event while it was being read. Try again.")
+        if found.sequence != published.sequence:  # A daemon has taken an event since.
+            events = (event_of(each) for each in store.log(name).commits() if each.has_result)
+            found = _fitted(State(name, found.settings), islice(events, published.sequence), config.threads)
         return with_valuation(found, config)
 
     latest = revalued(state(), published, config.threads) if config.given & VALUATION else published
@@ -122,13 +124,16 @@ def _replayed(table: Event, settings: Settings, threads: int | None) -> Subject:
         )
         results.append(result)
 
-    def fitted_again() -> State:
-        again = State(table.portfolio, settings)
-        for number, event in enumerate(events, 1):
-            again = replace(fitting.take(*admit(again, event), threads).state, sequence=number)
-        return again
+    return Subject(
+        results.pop(), lambda: _fitted(State(table.portfolio, settings), events, threads), lambda: results
+    )
 
-    return Subject(results.pop(), fitted_again, lambda: results)
+
+def _fitted(state: State, events: Iterable[Event], threads: int | None) -> State:
+    """With no forecast on the way, so it holds no expectations."""
+    for event in events:
+        state = replace(fitting.take(*admit(state, event), threads).state, sequence=state.sequence + 1)
+    return state
 
 
 def python_subjects(

@@ -158,7 +158,8 @@ def normal_score(percentile: float) -> float:
 
 
 def outcome_text(outcome: CellOutcome | GroupOutcome, money: Money) -> str:
-    return f"Paid {money(outcome.actual)} against {money(outcome.expected)}<br>{percentile(outcome.percentile).capitalize()}"
+    rank = percentile(outcome.percentile).capitalize()
+    return f"Paid {money(outcome.actual)} against {money(outcome.expected)}<br>{rank}"
 
 
 def surprises(history: Sequence[Result], money: Money) -> dict[str, Figure | None]:

@@ -9,9 +9,12 @@ import pytest
 
 import evoreserve
 from evoreserve import sheets
+from evoreserve.config import Config
+from evoreserve.subjects import subjects_of
+from filters.forecast import forecast
 from filters.tabulation import TABLES
 from tests.books import ONTARIO
-from tests.evoreserve.explained import LINES, PORTFOLIO, store_in
+from tests.evoreserve.explained import LINES, PORTFOLIO, events, store_in
 from tests.serving import FEW, history, run
 
 
@@ -56,6 +59,14 @@ def test_the_scenarios_are_those_behind_the_result(store, latest, tmp_path, by):
     expected = {"line": LINES, "origin": ["2002", "2003", "2004"], "period": latest["cash_flows"]}
     assert set(frame[by]) == set(expected[by])
     assert frame.equals(evoreserve.scenarios(store=store, by=by, discount=0.05))
+
+
+def test_the_state_behind_a_result_is_found_even_if_an_event_lands_meanwhile(tmp_path):
+    store = store_in(tmp_path, events()[:3])
+    (subject,) = subjects_of(None, store, Config())
+    store_in(tmp_path, events()[3:])
+    assert forecast(subject.state()).total == subject.latest.total
+    assert [each.sequence for each in subject.history] == [1, 2, 3]
 
 
 def test_a_table_is_exported_without_a_store_as_estimate_gives_it(tmp_path):

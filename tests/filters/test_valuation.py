@@ -129,6 +129,7 @@ def test_a_filter_that_takes_only_rows_refuses_the_one_year_view(name):
         Settings(filter=name, one_year=True)
 
 
+@pytest.mark.filterwarnings("ignore:Parsing integer or float values")
 def test_the_formula_beside_ours_gives_merz_and_wuthrichs_printed_figures():
     """Modelling the claims development result for solvency purposes (2008): 2,237,826 and 81,080."""
     import chainladder

@@ -1,0 +1,61 @@
+"""What actual against expected, the alerts and the movement cost, beside the whole event, on one thread.
+
+python benchmarks/explaining.py [--origins 10 100]
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from evoreserve import Cell, Event, Settings, State, update
+from filters import fitting
+from filters.alerts import alerts
+from filters.comparison import Comparison
+from filters.movement import movement
+from stream.admission import admit
+from stream.feeds import split
+
+HORIZON = 10
+
+
+def least_cpu_time(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
+def measure(origins: int) -> None:
+    noise = np.random.default_rng(0).lognormal(0, 0.1, (origins, HORIZON))
+    cells = [
+        Cell(origin=i + 1, development=j, incremental=float(1000 * j * 0.5**j * noise[i, j - 1]))
+        for i in range(origins)
+        for j in range(1, min(HORIZON, origins - i) + 1)
+    ]
+    *earlier, latest = split(Event(id="all", cells=tuple(cells)), "diagonal")
+    history = Event(id="history", cells=tuple(cell for each in earlier for cell in each.cells))
+    before, _ = update(State("default", Settings(horizon=HORIZON)), history, 1)
+    after, news = update(before, latest, 1)[0], fitting.news_in(*admit(before, latest))
+    (step,) = fitting.steps_of(news.new, before.timeline)
+
+    def explain() -> object:
+        comparison = Comparison(before, 1)
+        comparison.look(replace(before, ledger=news.ledger), before.fit, step)
+        return comparison.actual_vs_expected(), alerts(comparison, 1), movement(before, after, news)
+
+    part, whole = least_cpu_time(explain, 50), least_cpu_time(lambda: update(before, latest, 1), 10)
+    print(
+        f"{origins} origins: {1e3 * part:.1f} ms of an event's {1e3 * whole:.1f} ms of CPU time ({part / whole:.0%})"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--origins", type=int, nargs="+", default=[10, 100])
+    for count in parser.parse_args().origins:
+        measure(count)
