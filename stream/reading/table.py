@@ -38,6 +38,8 @@ def read_table(source: object, options: ReadOptions = ReadOptions()) -> Reading:
     warnings: list[str] = []
     place, tables = open_tables(source, options, warnings)
     facts = _facts(_paid_tables(tables, options, warnings), options, warnings)
+    del tables
+    pa.default_memory_pool().release_unused()
     check_cells(len(facts), place)
     facts = without_totals(facts, warnings)
     drop_future(facts, options, warnings)
