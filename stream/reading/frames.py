@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -89,7 +90,7 @@ def read_json(text: str, place: str) -> Table:
     lines = (
         [text]
         if text.lstrip().startswith("[") or text.lstrip().startswith(("{\n", "{\r"))
-        else text.split("\n")
+        else re.split("\r\n?|\n", text)
     )
     rows: list[Any] = []
     for number, line in enumerate(lines, 1):

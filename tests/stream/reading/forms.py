@@ -223,6 +223,7 @@ FORMS = {
     "arrow stream": lambda: columnar(both_wide(), ipc(pa.ipc.new_stream)),
     "json lines": lambda: "\n".join(map(json.dumps, records(long()))).encode(),
     "json array": lambda: json.dumps(records(long()), indent=1).encode(),
+    "json lines with mac line ends": lambda: FORMS["json lines"]().replace(b"\n", b"\r"),
     "payments": lambda: text(payments()),
     "payments, day first": lambda: text(payments("{:%d/%m/%Y}".format)),
     "payments, month first with times": lambda: text(payments("{:%m/%d/%Y 09:30}".format)),
