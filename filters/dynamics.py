@@ -17,6 +17,8 @@ Value = Floats | float
 # Without exposure, the level must also follow the size of the book: a factor on its step, and a yearly drift.
 UNEXPOSED_STEP, UNEXPOSED_GROWTH = 1.3, 0.05
 INFLATION_KEPT = 0.93  # A year later.
+# Between the priors of rise and decay. A curve that climbs steeply falls steeply too, which a young book cannot show.
+CURVE_CORRELATION = -0.7
 
 
 class Gone(Exception):
@@ -122,7 +124,20 @@ class Growth:
     def _shape(self, kind: Kind, index: int, previous: int | None) -> Rule:
         years = 1 if previous is None else index - previous
         variance = self.values[f"{kind.name.lower()}_step"] ** 2 * years
+        if kind == Kind.DECAY and previous is None and self._has_coupled_curve():
+            return self._first_decay(index)
         return self._walk(kind, previous, years, variance, Kind.SPEED if kind == Kind.RISE else None)
+
+    def _has_coupled_curve(self) -> bool:
+        model = self.model
+        walks = not model.plain and model.settings.persistence is None
+        return walks and Kind.RISE in model.shapes and model.priors["rise"].spread > 0
+
+    def _first_decay(self, index: int) -> Rule:
+        rise, decay = self.model.priors["rise"], self.model.priors["decay"]
+        slope = CURVE_CORRELATION * decay.spread / rise.spread
+        variance = decay.spread**2 * (1 - CURVE_CORRELATION**2)
+        return Rule([(label(Kind.RISE, index), slope)], variance, decay.median - slope * rise.median)
 
     def _level(self, kind: Kind, origin: int, previous: int | None) -> Rule:
         values, volume = self.values, self.frame.volumes.get(origin, Volume(0.0, base=0.0))

@@ -56,9 +56,9 @@ PARAMETERS = {
 # The factors of the first origin. These are in each particle's Gaussian, and so are never sampled.
 FACTORS = {
     "level": Quantity("plain", Prior(0.0, 1.5), Prior(0.0, 2.0)),
-    "rise": Quantity("plain", Prior(0.9, 1.0), Prior(0.5, 1.5)),
-    "decay": Quantity("plain", Prior(-0.82, 0.25), Prior(-0.6, 0.5)),
-    "first": Quantity("plain", Prior(0.0, 0.35), Prior(0.0, 0.5)),
+    "rise": Quantity("plain", Prior(0.85, 0.9), Prior(0.5, 1.5)),
+    "decay": Quantity("plain", Prior(-0.82, 0.32), Prior(-0.6, 0.5)),
+    "first": Quantity("plain", Prior(-0.05, 0.4), Prior(0.0, 0.5)),
     "second": Quantity("plain", Prior(0.0, 0.15), Prior(0.0, 0.3)),
     "speed": Quantity("plain", Prior(0.0, 0.018), OFF),
     "growth": Quantity("plain", Prior(0.0, 0.025), OFF),

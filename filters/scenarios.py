@@ -20,10 +20,9 @@ from filters.randomness import Use, generator
 from filters.state import State
 from filters.threads import spread
 
-# Past this age in years and past all of a line's data, its central curve falls at least this much a year.
-TAIL_AGE, TAIL_DECAY = 4.0, 0.1
-# Before that age and past the data, it rises no faster than this power of the age.
-STEEPEST_RISE = 3.0
+# Past all of a line's data, its central curve climbs no faster than this Hoerl curve, which peaks at 3.3 years;
+# and where that one falls faster than `TAIL_DECAY` a year, it must fall at least that fast.
+STEEPEST_RISE, ITS_DECAY, TAIL_DECAY = 2.5, 0.75, 0.1
 # Each draw of a particle costs a Cholesky factor, so past this many, a draw serves several pairs of scenarios.
 DRAWS = 1000
 
@@ -133,7 +132,8 @@ def _ceiling(model: Model, rows: Rows, cells: Cells) -> Floats:
     """Past the data, a curve that is still rising must not be carried on to the horizon."""
     furthest = max(row.entries[-1].development for row in rows.values() if row.entries)
     ages, before = model.ages[cells.developments - 1], model.ages[(cells.developments - 2).clip(min=0)]
-    rise = np.where(ages > TAIL_AGE, -TAIL_DECAY * (ages - before), STEEPEST_RISE * np.log(ages / before))
+    years = ages - before
+    rise = np.maximum(STEEPEST_RISE * np.log(ages / before) - ITS_DECAY * years, -TAIL_DECAY * years)
     follows = np.append(False, np.diff(cells.origins) == 0)
     return np.where(follows & (cells.developments > furthest), rise, np.inf)
 
