@@ -1,0 +1,222 @@
+"""What an update costs beside a refit, and how that cost grows. Every figure is a ratio from this one run.
+
+    python benchmarks/speed.py [peers threads seeds start blas growth stream monthly]
+
+It needs the `dev` extra, and a quiet machine. Settings are the defaults unless a line says otherwise.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+from books import model_of, typical_triangle, upper_triangle
+from msgspec.structs import replace
+
+from evoreserve import Book, Event, Settings, State, update
+from filters.kernels import stepping
+from filters.kernels.simd import WIDTH
+from state_store import checkpoint
+from stream.feeds import split
+
+ONTARIO = str(files("evoreserve") / "data" / "ontario.csv")
+COMMAND = str(Path(sys.executable).with_name("evoreserve"))
+
+
+def seconds(work: Callable[[], object], repeats: int = 9) -> float:
+    """The median wall time."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def all_but_last(table: Event) -> tuple[Event, Event]:
+    *earlier, latest = split(table, "diagonal")
+    return replace(table, cells=tuple(cell for each in earlier for cell in each.cells)), latest
+
+
+def last_step(size: int, lines: int = 1, months: int = 12, **changes) -> tuple[State, Event]:
+    history, latest = all_but_last(typical_triangle(size, lines, months))
+    return update(State("default", Settings(horizon=size, **changes)), history)[0], latest
+
+
+def stored_event(table: Event, size: int) -> float:
+    history, latest = all_but_last(table)
+    times = []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as folder, Book(folder, horizon=size) as book:
+            book.send(history)
+            times.append(seconds(lambda book=book: book.send(latest), 1))
+    return statistics.median(times)
+
+
+def bootstrap(table: Event, repeats: int) -> float:
+    import chainladder
+
+    from evoreserve import to_chainladder
+
+    triangle = to_chainladder(table)
+
+    def refit() -> None:
+        samples = chainladder.BootstrapODPSample(n_sims=10_000, random_state=0).fit_transform(triangle)
+        chainladder.Chainladder().fit(samples).ibnr_.sum("origin")
+
+    with warnings.catch_warnings(action="ignore"):
+        return seconds(refit, repeats)
+
+
+def peers() -> None:
+    for size, months, repeats in ((10, 12, 5), (40, 3, 1)):
+        table = typical_triangle(size, 1, months)
+        ours, theirs = stored_event(table, size), bootstrap(table, repeats)
+        print(
+            f"{size}×{size}: a stored event {ours * 1e3:.0f} ms, a bootstrap refit {theirs:.2f} s: {theirs / ours:.0f} times"
+        )
+
+
+def threads() -> None:
+    for size, months in ((10, 12), (40, 3)):
+        state, event = last_step(size, 1, months)
+        one, two = (
+            seconds(lambda count=count, state=state, event=event: update(state, event, count))
+            for count in (1, 2)
+        )
+        print(f"{size}×{size}: one thread {one * 1e3:.0f} ms, two {two * 1e3:.0f} ms: {one / two:.2f} times")
+
+
+def seeds() -> None:
+    runs = [
+        subprocess.check_output(
+            [COMMAND, "estimate", ONTARIO, "--json", f"--seed={seed}"], stderr=subprocess.DEVNULL
+        )
+        for seed in range(48)
+    ]
+    means, errors = np.array(
+        [[json.loads(run)["total"][key] for run in runs] for key in ("mean", "simulation_error")]
+    )
+    print(
+        f"Ontario: {means.mean():,.0f}; SD over the first 12 seeds {means[:12].std(ddof=1) / means.mean():.2%}, over 48 "
+        f"{means.std(ddof=1) / means.mean():.2%}; simulation_error {errors.mean() / means.mean():.2%}"
+    )
+
+
+def start() -> None:
+    def run(*command: str, repeats: int = 5, **variables: str) -> float:
+        return seconds(
+            lambda: subprocess.run(command, check=True, capture_output=True, env=os.environ | variables),
+            repeats,
+        )
+
+    numba = run(sys.executable, "-c", "import numba")
+    helped, warm = run(COMMAND, "--help"), run(COMMAND, "estimate", ONTARIO)
+    print(
+        f"import numba {numba:.2f} s; --help {helped / numba:.2f} times that; a warm estimate {warm / numba:.1f} times"
+    )
+    # A copy of the kernels' package under another path would not be found, so the cache is hidden instead.
+    hide = "from filters.kernels import compiling as c; c._copy = lambda *_: None; from evoreserve.cli.main import main; main()"
+    with tempfile.TemporaryDirectory() as folder:
+        cold = run(sys.executable, "-c", hide, "estimate", ONTARIO, repeats=1, NUMBA_CACHE_DIR=folder)
+    print(f"the first estimate, which compiles: {cold:.0f} s")
+
+
+def blas() -> None:
+    """The covariance update of a 40×40 quarterly line, on one core, beside the same products by BLAS."""
+    import numba
+    from threadpoolctl import threadpool_limits
+
+    @numba.njit
+    def repeatedly(count, covariance, gains, shrink, keep, scratch, particles, packed):
+        for _ in range(count):
+            stepping.write(covariance, gains, shrink, keep, scratch, particles, packed)
+
+    random, size, cells, count = np.random.default_rng(0), 89, 40, 500
+    entries = size * (size + 1) // 2
+    shapes = ((entries, WIDTH), (cells, size, WIDTH), (cells, WIDTH))
+    rest = (
+        np.arange(size),
+        np.zeros(((size + 4) * cells, WIDTH)),
+        np.arange(WIDTH),
+        np.zeros((WIDTH, entries)),
+    )
+    arrays = (*map(random.random, shapes), *rest)
+    ours = 2 * entries * cells * WIDTH * count / seconds(lambda: repeatedly(count, *arrays))
+    left, right, big = random.random((size, cells)), random.random((cells, size)), random.random((1000, 1000))
+    with threadpool_limits(1):
+        small = 2 * size * size * cells * count / seconds(lambda: [left @ right for _ in range(count)])
+        peak = 2e9 / seconds(lambda: big @ big)
+    print(
+        f"covariance update {ours / 1e9:.0f} GFLOP/s; BLAS {small / 1e9:.0f} at that size, {peak / 1e9:.0f} at 1,000"
+    )
+
+
+def growth() -> None:
+    cases = {
+        "10×10, 1 line": (10, 1, 12, {}),
+        "10×10, 768 particles": (10, 1, 12, {"particles": 768}),
+        "10×10, 12,288 particles": (10, 1, 12, {"particles": 12_288}),
+        "10×10, 2 lines": (10, 2, 12, {}),
+        "10×10, 20 lines": (10, 20, 12, {}),
+        "20×20": (20, 1, 12, {}),
+        "40×40 quarterly": (40, 1, 3, {}),
+    }
+    times = {}
+    for name, (size, lines, months, changes) in cases.items():
+        state, event = last_step(size, lines, months, **changes)
+        times[name] = seconds(lambda state=state, event=event: update(state, event), 5)
+        megabytes = len(checkpoint.dump(update(state, event)[0])) / 1e6
+        print(
+            f"{name}: {times[name] * 1e3:,.0f} ms, {times[name] / times['10×10, 1 line']:.1f} times; {megabytes:,.0f} MB"
+        )
+    print(f"20 lines cost {times['10×10, 20 lines'] / times['10×10, 2 lines']:.1f} times 2 lines")
+
+
+def stream() -> None:
+    """Steps 26 to 35 and 191 to 200 of a steady book are timed in turn, so that the machine's drift is shared."""
+    curve = 1000 * np.arange(1, 11) * np.exp(-0.8 * np.arange(10))
+    square = np.random.default_rng(0).gamma(curve / 20, 20, size=(200, 10))
+    state, kept = State("default", Settings(horizon=10)), {}
+    for number, event in enumerate(split(upper_triangle(model_of(10), [square]), "diagonal"), 1):
+        if 25 < number <= 35 or number > 190:
+            kept[number] = state, event
+        state = update(state, event)[0]
+    pairs = [[seconds(lambda at=at: update(*kept[at]), 5) for at in (26 + k, 191 + k)] for k in range(10)]
+    early, late = np.sum(pairs, axis=0)
+    sizes = [len(checkpoint.dump(update(*kept[at])[0])) for at in (30, 200)]
+    print(
+        f"the last steps take {late / early:.2f} times those about step 30; the checkpoint is {sizes[1] / sizes[0]:.3f} times"
+    )
+
+
+def monthly() -> None:
+    rows = [
+        f"{cell.origin},{cell.development},{cell.incremental}" for cell in typical_triangle(120, 1, 1).cells
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "monthly.csv").write_text("\n".join(["origin,development,incremental", *rows]))
+        begun = time.perf_counter()
+        child = subprocess.Popen(
+            [COMMAND, "estimate", f"{folder}/monthly.csv", "--json"], stdout=subprocess.DEVNULL
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+    print(
+        f"120×120 monthly: exit {status}, {time.perf_counter() - begun:.0f} s, {usage.ru_maxrss / 1e6:.2f} GB at most"
+    )
+
+
+PARTS = {part.__name__: part for part in (monthly, peers, threads, seeds, start, blas, growth, stream)}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
+        sys.stdout.flush()
