@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from evoreserve.backtesting.book import backtest as backtest
     from evoreserve.book import Book as Book
+    from evoreserve.diagnosing import diagnose as diagnose
     from evoreserve.estimating import estimate as estimate
     from evoreserve.exporting import export as export
     from evoreserve.exporting import scenarios as scenarios
     from evoreserve.frames import to_frame as to_frame
     from evoreserve.learning import learn_priors as learn_priors
     from evoreserve.report.writing import write_report as write_report
+    from evoreserve.simulating import simulate as simulate
     from evoreserve.subjects import revalue as revalue
     from filters.errors import InputError as InputError
     from filters.priors import Prior as Prior
@@ -41,6 +43,8 @@ _HOMES = {
     "State": "filters.state",
     "Summary": "filters.results",
     "backtest": "evoreserve.backtesting.book",
+    "diagnose": "evoreserve.diagnosing",
+    "simulate": "evoreserve.simulating",
     "estimate": "evoreserve.estimating",
     "learn_priors": "evoreserve.learning",
     "export": "evoreserve.exporting",

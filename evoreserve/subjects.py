@@ -61,7 +61,7 @@ def subjects_of(
         if as_of is not None:
             raise InputError("a store is taken as it stands. Leave `as_of` out, or give a table.")
         opened = Store(store)
-        chosen = _chosen(opened.portfolios(), names, opened.location)
+        chosen = chosen_names(opened.portfolios(), names, opened.location)
         found = [each for name in progress(chosen) if (each := stored_subject(opened, name, config))]
         if not found:
             raise InputError(f"{opened.location} has no result yet. Send it an event, or replay a file.")
@@ -69,11 +69,11 @@ def subjects_of(
     reading, tables, settings = prepare(source, as_of, config)
     on_reading(reading)
     by_name = {table.portfolio: table for table in tables}
-    chosen = _chosen(list(by_name), names, "The table")
+    chosen = chosen_names(list(by_name), names, "The table")
     return [_replayed(by_name[name], settings, config.threads) for name in progress(chosen)]
 
 
-def _chosen(known: list[str], names: Sequence[str], place: str) -> list[str]:
+def chosen_names(known: list[str], names: Sequence[str], place: str) -> list[str]:
     for name in names:
         if name not in known:
             some = ", ".join(map(repr, known[:10])) + (", …" if len(known) > 10 else "")
@@ -134,6 +134,11 @@ def _fitted(state: State, events: Iterable[Event], threads: int | None) -> State
     for event in events:
         state = replace(fitting.take(*admit(state, event), threads).state, sequence=state.sequence + 1)
     return state
+
+
+def fitted(table: Event, settings: Settings, by: Order | None, threads: int | None) -> State:
+    """The state after a table, taken whole or as a feed."""
+    return _fitted(State(table.portfolio, settings), [table] if by is None else split(table, by), threads)
 
 
 def python_subjects(

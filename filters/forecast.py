@@ -179,9 +179,7 @@ def _of_each_origin(origins: Integers, values: Floats) -> dict[int, tuple[float,
 def parameter_intervals(model: Model, cloud: Cloud) -> dict[str, Interval]:
     """The parameters that are learnt, with the power in any case, and φ for amounts in the input's money."""
     law = model.law(cloud.parameters, len(cloud.weights))
-    dispersion = (
-        np.log1p(law.dispersion) if law.lognormal else law.dispersion * cloud.frame.unit ** (2 - law.power)
-    )
+    dispersion = model.dispersion_in_money(law.dispersion, law.power, cloud.frame.unit)
     values = {"power": law.power, "dispersion": dispersion, **cloud.parameters}
     fixed = {
         name: Interval(*[float(each[0])] * 3) for name, each in values.items() if each.min() == each.max()

@@ -150,6 +150,10 @@ class Model:
             for kind in self.shapes
         ]
 
+    def dispersion_in_money(self, dispersion: Floats, power: Floats | float, unit: float) -> Floats:
+        """φ for amounts in the input's money; for log-normal cells, the variance of their logs."""
+        return np.log1p(dispersion) if self.family == "lognormal" else dispersion * unit ** (2 - power)
+
     def law(self, parameters: Parameters, particles: int) -> Law:
         """`variation` is the coefficient of variation of a payment of one unit, so φ is its square."""
         values = {**self.fixed, **parameters}

@@ -11,6 +11,7 @@ from filters import exposure, priors, tweedie
 from filters.arrays import Floats, Integers
 from filters.cloud import Frame
 from filters.dynamics import Growth
+from filters.errors import InputError
 from filters.factors import Kind, indexes_of, kinds_of
 from filters.kernels.layout import Law
 from filters.ledger import Row
@@ -81,6 +82,10 @@ def _line(
     log_means = design.offset + (design.weights * values[design.columns]).sum(axis=1)
     frame = replace(frame, shift=float(curve[0] - curve.max() - log_means[0]))
     log_means = (log_means + frame.shift).reshape(len(origins), model.horizon)
+    if log_means.max() > 600:
+        raise InputError(
+            "the factors walk beyond any amount. Use fewer origins, smaller steps or `persistence`."
+        )
     return SimulatedLine(
         unit * _payments(log_means, model.law(parameters, 1), random),
         log_means + math.log(unit),

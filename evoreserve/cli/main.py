@@ -22,6 +22,9 @@ COMMANDS = {
     "verify": "Check every checksum and link of a store.",
     "rebuild": "Take a store's events again into a new one, with other settings.",
     "backtest": "Forecast from the past, and score against what came after.",
+    "diagnose": "Residuals, factors through time, and how the lines move together.",
+    "simulate": "Triangles or a feed drawn from the model, with the truth behind them.",
+    "paper": "Our figures beside the paper's tables, for all three filters.",
     "learn-priors": "Learn priors from a book of similar triangles.",
 }
 

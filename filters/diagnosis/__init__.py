@@ -1,11 +1,12 @@
 """How well the model fits a portfolio, and what it has made of the past: `diagnose(state)`."""
 
 from filters.diagnosis.association import between_lines
+from filters.diagnosis.exploring import explore
 from filters.diagnosis.findings import Diagnosis
 from filters.diagnosis.tracing import diagnose_lines
 from filters.state import State
 
-__all__ = ["diagnose", "diagnose_lines"]
+__all__ = ["diagnose", "diagnose_lines", "explore"]
 
 
 def diagnose(state: State, threads: int | None = None) -> Diagnosis:
@@ -17,4 +18,5 @@ def diagnose(state: State, threads: int | None = None) -> Diagnosis:
         filter=state.settings.filter,
         lines=lines,
         pairs=between_lines(state, lines),
+        static=explore(state),
     )

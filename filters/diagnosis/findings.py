@@ -90,6 +90,24 @@ class FactorPair(Pair, frozen=True, kw_only=True):
     implied_correlation: float
 
 
+class StaticLine(Struct, frozen=True, kw_only=True):
+    """`levels` are by origin, on the scale of the factors. `dispersion` is Pearson's φ, in the input's money."""
+
+    cells: list[CellFit]
+    residuals: Residuals
+    levels: dict[str, float]
+    shapes: dict[str, float]
+    power: float
+    dispersion: float
+
+
+class Exploration(Struct, frozen=True, kw_only=True):
+    """The static GLM of each line: a level for each origin, one Hoerl curve, and no calendar effect."""
+
+    lines: dict[str, StaticLine]
+    pairs: list[Pair]
+
+
 class Diagnosis(Struct, frozen=True, kw_only=True):
     """A line that has paid nothing has no fit, and is left out."""
 
@@ -98,3 +116,4 @@ class Diagnosis(Struct, frozen=True, kw_only=True):
     filter: str
     lines: dict[str, LineDiagnosis]
     pairs: list[FactorPair]
+    static: Exploration

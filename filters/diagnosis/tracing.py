@@ -1,6 +1,5 @@
 """Run a ledger again, and note each factor and fitted value as it was at its own step and is at the end."""
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +10,7 @@ from filters import limits, marginal
 from filters.arrays import Floats, Integers
 from filters.cloud import Cloud
 from filters.diagnosis.findings import Curve, Estimate, LineDiagnosis
+from filters.diagnosis.naming import paths
 from filters.diagnosis.residuals import compare
 from filters.errors import InputError
 from filters.factors import Kind, split
@@ -134,31 +134,20 @@ def _line(model: Model, cloud: Cloud, trail: Trail, reported: Cloud) -> LineDiag
 
 
 def _factors(model: Model, cloud: Cloud, trail: Trail) -> dict[str, dict[str, Estimate]]:
-    timeline, frame, codes = model.timeline, cloud.frame, sorted(trail.factors)
-    paths: dict[str, dict[str, Estimate]] = {
-        kind.name.lower(): {} for kind in (Kind.LEVEL, *model.shapes, Kind.CALENDAR)
-    }
-    for code, (mean, sd) in zip(codes, _marginals(cloud, np.array(codes)), strict=True):
-        (kind, index), shift = split(code), 0.0
-        if kind == Kind.LEVEL:
-            period, volume = timeline.origin_label(index), frame.volumes[index]
-            shift = (
-                math.log(frame.unit)
-                + frame.shift
-                + (volume.log_size if volume.base is None else -volume.base)
+    codes = np.array(sorted(trail.factors))
+    smoothed = dict(zip(codes.tolist(), _marginals(cloud, codes), strict=True))
+    return {
+        name: {
+            period: Estimate(
+                filtered=trail.factors[code][0] + shift,
+                filtered_sd=trail.factors[code][1],
+                smoothed=smoothed[code][0] + shift,
+                smoothed_sd=smoothed[code][1],
             )
-            shift *= model.family != "gaussian"
-        elif kind == Kind.CALENDAR:
-            period = timeline.calendar_label(index)
-        elif kind in model.shapes:
-            period = timeline.origin_label(frame.first_origin + index * timeline.origins_per_year)
-        else:
-            continue
-        then, then_sd = trail.factors[code]
-        paths[kind.name.lower()][period] = Estimate(
-            filtered=then + shift, filtered_sd=then_sd, smoothed=mean + shift, smoothed_sd=sd
-        )
-    return paths
+            for period, (code, shift) in path.items()
+        }
+        for name, path in paths(model, cloud.frame, smoothed).items()
+    }
 
 
 def _curves(factors: dict[str, dict[str, Estimate]]) -> dict[str, Curve]:

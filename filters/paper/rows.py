@@ -38,6 +38,7 @@ class LineRow(NamedTuple):
     """One line in one step. It has no cell if only other lines have."""
 
     frame: Frame
+    seen: list[Observation]
     origins: Integers
     developments: Integers
     amounts: Floats  # In the frame's unit.
@@ -116,7 +117,7 @@ def _line_row(
     mantissas, exponents = np.frexp(amounts)
     terms = terms._replace(offset=_rounded(terms.offset))
     return LineRow(
-        frame, origins, developments, np.ldexp(_rounded(mantissas), exponents), terms, births, lasting
+        frame, seen, origins, developments, np.ldexp(_rounded(mantissas), exponents), terms, births, lasting
     )
 
 

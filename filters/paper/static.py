@@ -26,11 +26,29 @@ class Static(NamedTuple):
 
 
 class _Problem(NamedTuple):
-    design: Floats
+    """The design matrix X is a column for each origin, which `where` stands for, and then `curve`."""
+
+    where: Integers
+    curve: Floats  # (shapes, cells)
     offset: Floats
     amounts: Floats
     centre: Floats
     precision: Floats  # The prior's, for each coefficient.
+
+    def times(self, coefficients: Floats) -> Floats:
+        shapes = coefficients[len(coefficients) - len(self.curve) :]
+        product: Floats = coefficients[self.where] + np.einsum("kc,k->c", self.curve, shapes)
+        return product
+
+    def transposed_times(self, values: Floats) -> Floats:
+        """It is einsum and not BLAS, whose sums depend on its number of threads."""
+        return np.append(np.bincount(self.where, values), np.einsum("kc,c->k", self.curve, values))
+
+    @property
+    def freedom(self) -> int:
+        counts = np.bincount(self.where)
+        within = [row - (np.bincount(self.where, row) / counts)[self.where] for row in self.curve]
+        return len(self.where) - len(counts) - (int(np.linalg.matrix_rank(within, tol=1e-9)) if within else 0)
 
 
 def fit_static(model: Model, rows: Sequence[LineRow], pull: float) -> Static:
@@ -40,14 +58,14 @@ def fit_static(model: Model, rows: Sequence[LineRow], pull: float) -> Static:
     """
     origins, where = np.unique(np.concatenate([row.origins for row in rows]), return_inverse=True)
     j = np.concatenate([row.developments for row in rows]) - 1
-    design = np.column_stack([np.eye(len(origins))[where], *(model.basis[kind][j] for kind in model.shapes)])
+    curve = np.array([model.basis[kind][j] for kind in model.shapes]).reshape(-1, len(j))
     names = ["level"] * len(origins) + [kind.name.lower() for kind in model.shapes]
     centre, spread = np.array([(model.priors[name].median, model.priors[name].spread) for name in names]).T
     offset, amounts = (
         np.concatenate(each) for each in zip(*((row.terms.offset, row.amounts) for row in rows), strict=True)
     )
-    problem = _Problem(design, offset, amounts, centre, pull / spread.clip(min=1e-6) ** 2)
-    freedom, power = len(j) - int(np.linalg.matrix_rank(design)), model.priors["power"].median
+    problem = _Problem(where, curve, offset, amounts, centre, pull / spread.clip(min=1e-6) ** 2)
+    freedom, power = problem.freedom, model.priors["power"].median
     usual = model.priors["variation"].median ** 2
     if model.family in ("lognormal", "gaussian"):
         return Static(origins, *_linear(problem, model.family == "lognormal", freedom, usual), freedom)
@@ -70,11 +88,12 @@ def _pooled(squares: float, freedom: int, usual: float) -> float:
 def _least_squares(
     problem: _Problem, weights: Floats, response: Floats, dispersion: float
 ) -> tuple[Floats, Floats]:
-    """The coefficients, and XᵀWX. It is einsum and not BLAS, whose sums depend on its number of threads."""
-    weighted, penalty = problem.design.T * weights, dispersion * problem.precision
-    information = np.einsum("kc,cl->kl", weighted, problem.design)
+    """The coefficients, and XᵀWX."""
+    information, penalty = np.diag(problem.transposed_times(weights)), dispersion * problem.precision
+    for k, row in enumerate(problem.curve, len(information) - len(problem.curve)):
+        information[k] = information[:, k] = problem.transposed_times(weights * row)
     ridge = np.diag(penalty + 1e-13 * np.diag(information))
-    score = np.einsum("kc,c->k", weighted, response) + penalty * problem.centre
+    score = problem.transposed_times(weights * response) + penalty * problem.centre
     return np.linalg.solve(information + ridge, score).astype(np.float64), information
 
 
@@ -93,7 +112,7 @@ def _linear(
     response = np.log(problem.amounts / size) if logs else problem.amounts / size
     for _ in range(2):
         coefficients, information = _least_squares(problem, np.ones(len(size)), response, noise)
-        predictor = np.einsum("ck,k->c", problem.design, coefficients)
+        predictor = problem.times(coefficients)
         noise = _pooled(np.sum((response - predictor) ** 2), freedom, usual)
     covariance = _covariance(problem, information, noise)
     if not logs:
@@ -112,7 +131,7 @@ def _scoring(problem: _Problem, power: float, dispersion: float) -> tuple[Floats
         weights = (power - 1) * left + (2 - power) * right
         response = log_means - problem.offset + (left - right) / weights
         coefficients, information = _least_squares(problem, weights, response, dispersion)
-        change = problem.offset + np.einsum("ck,k->c", problem.design, coefficients) - log_means
+        change = problem.offset + problem.times(coefficients) - log_means
         largest = float(np.abs(change).max())
         log_means = (log_means + change * (2 / max(largest, 2.0))).clip(-100, 100)
         if largest < 1e-6:

@@ -1,0 +1,1 @@
+"""Our figures beside those that Avanzi, Taylor, Vu and Wong print."""

@@ -1,0 +1,39 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from evoreserve.cli.main import main
+from evoreserve.paper import printed, tables
+from filters.settings import Settings
+
+
+def test_risk_margins_follow_from_the_papers_statistics():
+    found = tables.margins(printed.STATISTICS)
+    assert (round(found["Diversification at 75%"], 3), round(found["Diversification at 95%"], 3)) == (0.272, 0.234)
+    assert found == pytest.approx(printed.MARGINS, abs=0.011)
+
+
+def test_simulated_pair_is_fitted_as_well_as_its_cells_allow_and_the_intervals_hold_the_truth():
+    """On line one the paper's 0.056 is less than the error that is left with Θ known."""
+    found = tables.simulated(Settings(particles=512), threads=1)
+    assert found["two: RMSE of log μ, smoothed"] <= found["two: RMSE of log μ, filtered"] <= 0.038
+    for line, law in printed.SIMULATED_LAWS.items():
+        error = f"{line}: RMSE of log μ, smoothed"
+        assert found[error] < 1.05 * found[f"{error} with the true Θ"]
+        for name, (truth, _, low, high) in law.items():
+            assert found[f"{line}: {name}, 5%"] < truth < found[f"{line}: {name}, 95%"]
+            assert not low < truth < high
+
+
+def test_command_sets_every_filter_beside_the_paper(monkeypatch):
+    found = tables.figures(2, quick=True, threads=1)
+    monkeypatch.setattr("evoreserve.cli.paper.figures", lambda *_: found)  # So as to fit only once.
+    rows = [json.loads(line) for line in CliRunner().invoke(main, ["paper", "--json"]).stdout.splitlines()]
+    by_name = {row["name"]: row for row in rows}
+    assert [round(by_name[f"{line}: RMSE of log μ, filtered"]["paper"], 3) for line in ("one", "two")] == [0.056, 0.038]
+    assert list(by_name["Total mean"]["ours"]) == ["marginal", "liu-west", "dual-kalman"]
+    assert all(len(set(seeds)) == 2 for seeds in by_name["Total mean"]["ours"].values())
+    (shown,) = [line for line in CliRunner().invoke(main, ["paper"]).stdout.splitlines() if "Total mean" in line]
+    assert "130,954" in shown
+    assert shown.count("±") == 3
