@@ -126,7 +126,10 @@ def _error_knowing(state: State, line: str) -> float:
     """The error that is left when Θ need not be learnt, and so what these cells allow."""
     power, dispersion = (printed.SIMULATED_LAWS[line][key][0] for key in ("power", "dispersion"))
     true = {key: each[0] ** 0.5 for key, each in zip(STEPS, printed.SIMULATED_VARIANCES[line], strict=False)}
-    true |= {"power": power, "variation": (dispersion * state.fit.clouds[line].frame.unit ** (power - 2)) ** 0.5}
+    true |= {
+        "power": power,
+        "variation": (dispersion * state.fit.clouds[line].frame.unit ** (power - 2)) ** 0.5,
+    }
     true["calendar_step"] = printed.SIMULATED_CALENDAR_STEPS[line]
     settings = replace(state.settings, particles=2, priors={key: Prior(value) for key, value in true.items()})
     return _error(line, _logs(diagnose_lines(_fitted("simulated.csv", settings, 1), 1)[line], "fitted"))
@@ -157,7 +160,10 @@ def _printed_simulation() -> tuple[Figures, Figures]:
     found: Figures = {}
     for line, law in printed.SIMULATED_LAWS.items():
         error = _error(line, printed.log_means(line, "paper"))
-        found |= {f"{line}: RMSE of log μ, {kind}": error for kind in ("filtered", "smoothed", "smoothed with the true Θ")}
+        found |= {
+            f"{line}: RMSE of log μ, {kind}": error
+            for kind in ("filtered", "smoothed", "smoothed with the true Θ")
+        }
         for key, (true, *interval) in law.items():
             truth[f"{line}: {key}"] = true
             found |= _interval(line, key, interval)

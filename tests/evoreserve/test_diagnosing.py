@@ -33,7 +33,12 @@ def test_store_is_diagnosed_in_the_order_of_its_events(tmp_path):
 
 def test_tables_for_people_keep_a_name_as_text(tmp_path):
     table = tmp_path / "claims.csv"
-    rows = [f"{line},{i},{j},{100 / j + i * j % 3 + len(line)}" for line in ("[red]a", "b") for i in (1, 2, 3) for j in range(1, 24)]
+    rows = [
+        f"{line},{i},{j},{100 / j + i * j % 3 + len(line)}"
+        for line in ("[red]a", "b")
+        for i in (1, 2, 3)
+        for j in range(1, 24)
+    ]
     table.write_text("\n".join(["line,origin,development,incremental", *rows]))
     shown = invoke("diagnose", table, *SMALL).stdout
     for part in ("[red]a: smoothed factors", "furthest of 69 cells", "static GLM's residuals by cell"):

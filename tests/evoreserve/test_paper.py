@@ -10,7 +10,10 @@ from filters.settings import Settings
 
 def test_risk_margins_follow_from_the_papers_statistics():
     found = tables.margins(printed.STATISTICS)
-    assert (round(found["Diversification at 75%"], 3), round(found["Diversification at 95%"], 3)) == (0.272, 0.234)
+    assert (round(found["Diversification at 75%"], 3), round(found["Diversification at 95%"], 3)) == (
+        0.272,
+        0.234,
+    )
     assert found == pytest.approx(printed.MARGINS, abs=0.011)
 
 
@@ -31,9 +34,14 @@ def test_command_sets_every_filter_beside_the_paper(monkeypatch):
     monkeypatch.setattr("evoreserve.cli.paper.figures", lambda *_: found)  # So as to fit only once.
     rows = [json.loads(line) for line in CliRunner().invoke(main, ["paper", "--json"]).stdout.splitlines()]
     by_name = {row["name"]: row for row in rows}
-    assert [round(by_name[f"{line}: RMSE of log μ, filtered"]["paper"], 3) for line in ("one", "two")] == [0.056, 0.038]
+    assert [round(by_name[f"{line}: RMSE of log μ, filtered"]["paper"], 3) for line in ("one", "two")] == [
+        0.056,
+        0.038,
+    ]
     assert list(by_name["Total mean"]["ours"]) == ["marginal", "liu-west", "dual-kalman"]
     assert all(len(set(seeds)) == 2 for seeds in by_name["Total mean"]["ours"].values())
-    (shown,) = [line for line in CliRunner().invoke(main, ["paper"]).stdout.splitlines() if "Total mean" in line]
+    (shown,) = [
+        line for line in CliRunner().invoke(main, ["paper"]).stdout.splitlines() if "Total mean" in line
+    ]
     assert "130,954" in shown
     assert shown.count("±") == 3

@@ -28,7 +28,9 @@ def test_table_and_feed_hold_the_cells_that_python_gives(tmp_path):
     first = json.loads((tmp_path / "truth.jsonl").read_text().splitlines()[0])
     future = set(drawn["portfolio-1"].square.cells) - set(drawn["portfolio-1"].triangle.cells)
     assert first["valuation"] == "2021Q3"
-    assert sum(line["outstanding"] for line in first["lines"].values()) == pytest.approx(sum(c.amount for c in future))
+    assert sum(line["outstanding"] for line in first["lines"].values()) == pytest.approx(
+        sum(c.amount for c in future)
+    )
 
 
 def test_diagnosis_finds_the_true_factors_and_law_on_the_same_scale(tmp_path):
@@ -37,7 +39,9 @@ def test_diagnosis_finds_the_true_factors_and_law_on_the_same_scale(tmp_path):
     truth = evoreserve.simulate(preset="hoerl", lines=1, origins=12, parameters=TRUE)["default"].truth["all"]
     line = evoreserve.diagnose(tmp_path / "a.csv", preset="hoerl", particles=512)["default"].lines["all"]
     for name, path in line.factors.items():
-        errors = [(x.smoothed - truth.factors[name][at]) / x.smoothed_sd for at, x in path.items() if x.smoothed_sd]
+        errors = [
+            (x.smoothed - truth.factors[name][at]) / x.smoothed_sd for at, x in path.items() if x.smoothed_sd
+        ]
         assert np.abs(errors).max() < 4
     found = line.parameters["dispersion"]
     assert abs(np.log(found.mean / truth.parameters["dispersion"])) < np.log(found.high / found.low)

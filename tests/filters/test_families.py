@@ -46,19 +46,22 @@ def test_one_flat_level_gives_the_posterior_and_forecast_of_quadrature(family):
     amounts, scenarios = [100.0, 300.0, 250.0], 20_000
     priors = {"variation": Prior(PHI**0.5), "level": Prior(0.0, 0.5), "calendar_step": Prior(0.0)}
     settings = quick(preset="hoerl", terms=(), priors=priors, horizon=4, scenarios=scenarios, **law)
-    state, (result,) = run([event(Cell(origin=1, development=j, incremental=x) for j, x in enumerate(amounts, 1))], settings)
-    unit, levels = state.fit.clouds["all"].frame.unit, np.linspace(-2, 2, 2001)
-    weights = stats.norm.pdf(levels, 0, 0.5) * np.prod([density(x / unit, np.exp(levels)) for x in amounts], axis=0)
-    weights /= weights.sum()
-    centre, found = weights @ levels, diagnose_lines(state)["all"].factors["level"]["1"]
-    spread = (weights @ (levels - centre) ** 2) ** 0.5
-    # The filter keeps a Gaussian after each cell, where the exact posterior is a little skew.
-    assert found.smoothed - np.log(unit) == pytest.approx(centre, abs=0.1 * spread)
-    assert found.smoothed_sd == pytest.approx(spread, rel=0.05)
+    state, (result,) = run(
+        [event(Cell(origin=1, development=j, incremental=x) for j, x in enumerate(amounts, 1))], settings
+    )
+    unit, levels = state.fit.clouds["all"].frame.unit, np.linspace(-3, 3, 2001)
+    centre, spread = 0.0, 0.5
+    for amount in amounts:  # After each cell the filter keeps the Gaussian with the posterior's moments.
+        weights = stats.norm.pdf(levels, centre, spread) * density(amount / unit, np.exp(levels))
+        centre = np.average(levels, weights=weights)
+        spread = np.average((levels - centre) ** 2, weights=weights) ** 0.5
+    found = diagnose_lines(state)["all"].factors["level"]["1"]
+    assert (found.smoothed - np.log(unit), found.smoothed_sd) == pytest.approx((centre, spread), abs=1e-4)
+    weights = stats.norm.pdf(levels, centre, spread) * (levels[1] - levels[0])
     mean, variance = moments(np.exp(levels))
     sd = (weights @ (variance + mean**2) - (weights @ mean) ** 2) ** 0.5
-    assert result.total.mean / unit == pytest.approx(weights @ mean, rel=0.1 * spread)
-    assert result.total.sd / unit == pytest.approx(sd, rel=0.05)
+    assert result.total.mean / unit == pytest.approx(weights @ mean, rel=4 * spread / scenarios**0.5)
+    assert result.total.sd / unit == pytest.approx(sd, rel=4 / scenarios**0.5)
 
 
 @pytest.mark.parametrize(
