@@ -1,6 +1,7 @@
 """The few operations that a store needs of a disk or a bucket."""
 
 import os
+from importlib.util import find_spec
 from typing import Protocol
 
 from filters.errors import InputError
@@ -32,6 +33,13 @@ class Storage(Protocol):
 
 def open_storage(location: str | os.PathLike[str]) -> Storage:
     text = os.fspath(location)
-    if not text or "://" in text:
-        raise InputError(f"{text!r} is not a place for a store. Give a folder.")
+    if text.startswith("s3://"):
+        if find_spec("obstore") is None:
+            raise InputError(f"{text} needs the `s3` extra. Install it with: pip install '.[s3]'")
+        from state_store.bucket import BucketStorage
+
+        return BucketStorage(text)
+    # A Path makes one slash of two, which would turn an address into a folder named `s3:`.
+    if not text or "://" in text or text.startswith("s3:"):
+        raise InputError(f"{text!r} is not a place for a store. Give a folder, or s3://bucket/prefix.")
     return DiskStorage(text)

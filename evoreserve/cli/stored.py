@@ -14,7 +14,7 @@ store_option = click.option(
     required=True,
     metavar="DIR",
     envvar="EVORESERVE_STORE",
-    help="Where events and results are kept.",
+    help="Where events and results are kept: a folder, or s3://bucket/prefix.",
 )
 
 
