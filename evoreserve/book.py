@@ -1,6 +1,5 @@
 """A store of portfolios, from Python."""
 
-import json
 import os
 import warnings
 from collections.abc import Mapping
@@ -17,7 +16,7 @@ from filters.results import Result
 from state_store.store import Store
 from stream.events import Event
 from stream.feeds import Order
-from stream.messages import Message, parse_message
+from stream.messages import as_message
 from stream.policy import Policy
 from stream.portfolios import Portfolios
 from stream.replaying import check_store, feed_of, take_news
@@ -54,12 +53,12 @@ class Book:
 
     def send(self, event: Event | Mapping[str, Any] | str | bytes) -> Result | None:
         """Take one event, a dict or JSON. A repeat gets its first result; gathered payments get None."""
-        result = self._portfolios.take(_message(event)).result
+        result = self._portfolios.take(as_message(event)).result
         return None if result is None else _decoded(result)
 
     def what_if(self, event: Event | Mapping[str, Any] | str | bytes) -> Result:
         """The result that `send` would give for some new or changed cells. Nothing is stored."""
-        return next(what_if(self._portfolios, [_message(event)]))
+        return next(what_if(self._portfolios, [as_message(event)]))
 
     def replay(
         self, source: object, *, by: Order = "diagonal", as_of: str | int | None = None
@@ -106,15 +105,3 @@ class Book:
 
 def _decoded(result: bytes) -> Result:
     return msgspec.json.decode(result, type=Result)
-
-
-def _message(event: object) -> Message:
-    return parse_message(event if isinstance(event, str | bytes) else _as_json(event))
-
-
-def _as_json(event: object) -> str:
-    """By the standard library, which keeps a NaN, so that it is refused and not taken for an empty cell."""
-    try:
-        return json.dumps(msgspec.to_builtins(event, enc_hook=lambda number: number.item()), allow_nan=False)
-    except (AttributeError, TypeError, ValueError) as error:
-        raise InputError(f"event: {error}. Give numbers, texts, lists and dicts, and no NaN.") from None

@@ -71,6 +71,11 @@ class Log:
             previous = checksum
             yield commit
 
+    def results(self, first: int, last: int) -> Iterator[bytes]:
+        """The results in the commits from `first` to `last`."""
+        commits = (self.read(number)[0] for number in range(first, last + 1))
+        return (bytes(commit.result) for commit in commits if commit.has_result)
+
     def latest(self) -> Commit | None:
         """The commit that holds the latest result."""
         numbers = self.numbers()

@@ -10,17 +10,29 @@ from collections import deque
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from filters.errors import InputError
-from stream.daemon import TRANSIENT, Daemon, Stopping
+from stream.daemon import TRANSIENT, Stopping
 from stream.messages import Message
+from stream.metrics import Metrics
 from stream.portfolio import Identity, Outcome
 
 FIRST_RETRY_SECONDS = 0.1
 LAST_RETRY_SECONDS = 30.0
 
 Origin = TypeVar("Origin")
+
+
+class Taker(Protocol):
+    """What a source needs of the daemon, or of a pipeline in its place."""
+
+    metrics: Metrics
+    stopping: threading.Event
+
+    def submit(self, message: Message, source: str, identity: Identity) -> Future[Outcome]: ...
+
+    def refuse(self, source: str, reason: str, **place: object) -> None: ...
 
 
 @dataclass(eq=False)
@@ -38,7 +50,7 @@ class Ticket(Generic[Origin]):
 
 
 class Backlog(Generic[Origin]):
-    def __init__(self, daemon: Daemon, source: str) -> None:
+    def __init__(self, daemon: Taker, source: str) -> None:
         self.changed = threading.Event()
         self._daemon = daemon
         self._source = source

@@ -13,8 +13,7 @@ from pathlib import Path
 
 from filters.errors import InputError
 from stream.arrivals import Arrival, Arrivals, Signature, open_for_writing, signature_of
-from stream.backlog import Backlog, Ticket
-from stream.daemon import Daemon
+from stream.backlog import Backlog, Taker, Ticket
 from stream.deliveries import Delivery, read_delivery, spelt
 from stream.logs import log
 from stream.reading import ReadOptions
@@ -40,7 +39,7 @@ class Inbox:
     name = "inbox"
 
     def __init__(
-        self, daemon: Daemon, folder: Path, options: ReadOptions, settle_seconds: float = SETTLE_SECONDS
+        self, daemon: Taker, folder: Path, options: ReadOptions, settle_seconds: float = SETTLE_SECONDS
     ) -> None:
         self._daemon = daemon
         self._folder = folder

@@ -17,8 +17,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, Topi
 from confluent_kafka import Message as KafkaMessage
 
 from filters.errors import InputError
-from stream.backlog import Backlog, Ticket
-from stream.daemon import Daemon
+from stream.backlog import Backlog, Taker, Ticket
 from stream.kafka_settings import KafkaSettings
 from stream.logs import log
 from stream.messages import parse_message
@@ -92,7 +91,7 @@ class _ClientLog(logging.Logger):
 class Kafka:
     name = "kafka"
 
-    def __init__(self, daemon: Daemon, settings: KafkaSettings) -> None:
+    def __init__(self, daemon: Taker, settings: KafkaSettings) -> None:
         self._daemon = daemon
         self._settings = settings
         self._backlog = Backlog[_Record](daemon, self.name)

@@ -1,5 +1,6 @@
 """What a source delivers: an event of cells, or one of payments."""
 
+import json
 import re
 from collections import Counter
 
@@ -35,6 +36,19 @@ def parse_message(text: bytes | str, place: str = "event") -> Message:
     except (msgspec.DecodeError, UnicodeError) as error:
         raise InputError(f"{place}: {error}{_near(text, error)}") from None
     return parse_event(text, place)
+
+
+def as_message(event: object) -> Message:
+    """Validate an event that Python code gives: a struct, a dict or JSON."""
+    return parse_message(event if isinstance(event, str | bytes) else _as_json(event))
+
+
+def _as_json(event: object) -> str:
+    """By the standard library, which keeps a NaN, so that it is refused and not taken for an empty cell."""
+    try:
+        return json.dumps(msgspec.to_builtins(event, enc_hook=lambda number: number.item()), allow_nan=False)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"event: {error}. Give numbers, texts, lists and dicts, and no NaN.") from None
 
 
 def _near(text: bytes | str, error: Exception) -> str:

@@ -82,6 +82,10 @@ class Portfolio:
     def checkpoint_lags(self) -> bool:
         return (self._saved_at or 0) < self._writer.result_in
 
+    def number_of(self, id: str) -> int:
+        """The number of the commit that holds an event which was taken."""
+        return self._writer.ids[id]
+
     def take(self, message: Message, identity: Identity = "id") -> Outcome:
         """Commit an event. If another writer gets there first, read what it wrote and start again."""
         for _ in range(FENCED_ATTEMPTS - 1):

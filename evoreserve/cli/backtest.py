@@ -1,6 +1,9 @@
 """`evoreserve backtest`."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 import click
 import msgspec
@@ -8,32 +11,49 @@ import numpy as np
 
 from evoreserve.backtesting.book import Backtest, Standing, gather, run_trials
 from evoreserve.backtesting.scores import Scores
-from evoreserve.backtesting.trial import Trial
+from evoreserve.backtesting.trial import Trial, trial
 from evoreserve.cli.console import describe, printable, progress
 from evoreserve.cli.options import json_option, modelling_options
+from evoreserve.cli.runner_options import PassingCommand, runner_option
 from evoreserve.cli.tables import decimals_for, print_json, print_table
 from evoreserve.config import Config
 from evoreserve.estimating import prepare
 
+if TYPE_CHECKING:
+    from stream.beam.runners import Runner
+
 PLOT_ROWS, PLOT_COLUMNS = 20, 50
 
 
-@click.command()
+@click.command(cls=PassingCommand)
 @click.argument("file")
 @click.option(
     "--as-of", metavar="PERIOD", required=True, help="Forecast from the cells valued up to this period."
 )
 @json_option
 @modelling_options
-def command(file: str, as_of: str, as_json: bool, config: Config) -> None:
+@runner_option
+@click.option(
+    "--scratch", metavar="DIR", help="With --runner: a folder or s3:// address that the workers share."
+)
+def command(
+    file: str, as_of: str, as_json: bool, config: Config, runner: "Runner | None", scratch: str | None
+) -> None:
     """Forecast each portfolio in FILE from what was known at --as-of, and score it against the rest.
 
     With --json there is a line for each portfolio, and a last one with the scores overall and by group.
     """
     reading, _, settings = prepare(file, as_of, config)
     describe(reading)
-    trials = run_trials(reading.events, as_of, settings, config.threads)
-    outcome = gather(progress(trials, "Portfolios", len(reading.events)))
+    if runner is None:
+        trials = run_trials(reading.events, as_of, settings, config.threads)
+        outcome = gather(progress(trials, "Portfolios", len(reading.events)))
+    else:
+        from stream.beam.mapping import map_tables
+
+        work = partial(trial, as_of=as_of, settings=settings, threads=config.threads or 1)
+        with TemporaryDirectory() as local:
+            outcome = gather(map_tables(work, Trial, reading.events, runner, scratch or local))
     if as_json:
         print_json(outcome.trials)
         click.echo(msgspec.json.encode({"overall": outcome.overall, "groups": outcome.groups}))

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import click
 
 from evoreserve.cli.console import note, progress
 from evoreserve.cli.options import as_of_option, json_option, modelling_options
+from evoreserve.cli.runner_options import PassingCommand, runner_option
 from evoreserve.cli.stored import policy_of, print_stored, store_option
 from evoreserve.cli.tables import print_history
 from evoreserve.config import Config
@@ -18,15 +19,27 @@ from stream.feeds import Order
 from stream.portfolios import Portfolios
 from stream.replaying import check_store, feed_of, take_news
 
+if TYPE_CHECKING:
+    from stream.beam.runners import Runner
 
-@click.command()
+
+@click.command(cls=PassingCommand)
 @click.argument("file")
 @store_option
 @click.option("--by", type=click.Choice(get_args(Order)), default="diagonal", help="Default: diagonal.")
 @as_of_option
 @modelling_options
 @json_option
-def command(file: str, store: str, by: Order, as_of: str | None, config: Config, as_json: bool) -> None:
+@runner_option
+def command(
+    file: str,
+    store: str,
+    by: Order,
+    as_of: str | None,
+    config: Config,
+    as_json: bool,
+    runner: "Runner | None",
+) -> None:
     """Feed FILE into a store as events, and print one result for each.
 
     On an existing store it goes on where that store stands: known cells are skipped, and changed cells are
@@ -41,7 +54,13 @@ def command(file: str, store: str, by: Order, as_of: str | None, config: Config,
 
     def results(portfolios: Portfolios) -> Iterator[bytes]:
         taken = 0
-        for result in take_news(portfolios, progress(events, "Replaying")):
+        if runner is None:
+            news = take_news(portfolios, progress(events, "Replaying"))
+        else:
+            from stream.beam.replaying import take_news_on
+
+            news = take_news_on(runner, portfolios.store, portfolios.policy, tables, by)
+        for result in news:
             taken += 1
             yield result
         if taken < len(events):

@@ -13,6 +13,7 @@ from typing import Any, get_args
 import click
 
 from evoreserve.cli.options import Command, modelling_options
+from evoreserve.cli.runner_options import PassingCommand, runner_option
 from evoreserve.cli.stored import policy_of, store_option
 from evoreserve.config import Config
 from filters.errors import InputError
@@ -40,7 +41,7 @@ def _count(flag: str, help: str, default: int | None, least: int = 1, most: int 
     return _option(flag, "N", help, type=click.IntRange(least, most), default=default)
 
 
-@click.command()
+@click.command(cls=PassingCommand)
 @store_option
 @_option("--inbox", "DIR", "Take the files that land in this folder.", type=Path)
 @_option(
@@ -87,6 +88,8 @@ def _count(flag: str, help: str, default: int | None, least: int = 1, most: int 
     default="info",
 )
 @modelling_options
+@runner_option
+@_count("--readers", "With --runner: members of the Kafka group.", 1, 1, 1024)
 def command(store: str, config: Config, **flags: Any) -> None:
     """Take events until stopped, and keep each portfolio's reserves up to date.
 
@@ -100,6 +103,12 @@ def command(store: str, config: Config, **flags: Any) -> None:
         raise InputError("The inbox and the store are the same folder. Give each its own.")
     if port is None and ((inbox is None and kafka is None) or flags["host"] != "127.0.0.1"):
         port = PORT
+    if flags["runner"] is not None:
+        flags["runner"].check_streams()
+        if port is not None:
+            raise InputError(
+                "A pipeline serves no HTTP. With --runner, give --inbox or --kafka, and no --port."
+            )
     with ExitStack() as stack:
         stopping = stack.enter_context(_stopped_by_signals())
         listener, token = None, None
@@ -110,6 +119,14 @@ def command(store: str, config: Config, **flags: Any) -> None:
             listener = stack.enter_context(listen(flags["host"], port, token))
         policy = policy_of(config, flags["close_after_days"])
         portfolios = Portfolios(Store(store, create=True), policy, flags["cache_mb"] * MIB)
+        if flags["runner"] is not None:
+            from stream.beam.serving import Feeds, serve_on
+
+            feeds = Feeds(
+                inbox, config.reading, flags["settle"], kafka, flags["kafka_config"], flags["readers"]
+            )
+            serve_on(flags["runner"], portfolios, flags["cache_mb"] * MIB, feeds, stopping)
+            return
         daemon = Daemon(
             portfolios, workers=flags["workers"], queue_limit=flags["max_queue"], stopping=stopping
         )

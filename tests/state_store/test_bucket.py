@@ -67,7 +67,9 @@ def test_an_outage_fails_the_event_and_it_can_be_sent_again(s3, monkeypatch, tmp
     monkeypatch.setattr(bucket, "RETRIES", 0)
     with opened(store := s3.new_store()) as portfolios:
         with monkeypatch.context() as patch, pytest.raises(OSError, match="503"):
-            patch.setattr(s3, "meddle", lambda environ: environ["REQUEST_METHOD"] == "PUT" and "503 Slow Down")
+            patch.setattr(
+                s3, "meddle", lambda environ: environ["REQUEST_METHOD"] == "PUT" and "503 Slow Down"
+            )
             take(portfolios, EVENTS[0])
         take(portfolios, *EVENTS)
     assert history(store, "motor") == filled(tmp_path, EVENTS)
@@ -87,7 +89,9 @@ def test_a_disabled_metadata_service_is_not_asked(monkeypatch):
         open_storage("s3://bucket")
 
 
-@pytest.mark.parametrize("address", ["s3://", "s3://b//c", "s3://b/../c", "s3://b/c?d", "gs://b", Path("s3://b")])
+@pytest.mark.parametrize(
+    "address", ["s3://", "s3://b//c", "s3://b/../c", "s3://b/c?d", "gs://b", Path("s3://b")]
+)
 def test_a_malformed_address_is_refused(address):
     with pytest.raises(InputError, match="s3://bucket/"):
         open_storage(address)

@@ -1,0 +1,44 @@
+"""`replay` as a pipeline: each portfolio goes through the embedded loop on some worker."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from filters.errors import InputError
+from state_store.store import Store
+from stream.beam.mapping import map_tables
+from stream.beam.runners import Runner
+from stream.beam.scratch import absolute
+from stream.events import Event
+from stream.feeds import Order
+from stream.policy import Policy
+from stream.portfolios import Portfolios
+from stream.replaying import feed_of, take_news
+
+
+def take_news_on(
+    runner: Runner, store: Store, policy: Policy, tables: Sequence[Event], by: Order
+) -> Iterator[bytes]:
+    """The new results, in the embedded loop's order. A refused event stops only its own portfolio.
+
+    They are read from the store, since a worker that died may have made some of them.
+    """
+    logs = [store.log(table.portfolio) for table in tables]
+    lengths = [max(log.numbers(), default=0) for log in logs]
+    work = partial(_replay, absolute(store.location), replace(policy, threads=policy.threads or 1), by)
+    reasons = list(filter(None, map_tables(work, str, tables, runner, store.location)))
+    for log, length in zip(logs, lengths, strict=True):
+        yield from log.results(length + 1, max(log.numbers(), default=0))
+    if reasons:
+        raise InputError("\n".join(reasons))
+
+
+def _replay(location: str, policy: Policy, by: Order, table: Event) -> str:
+    """The reason for a refusal, if there is one. Done again, it finds no news and writes nothing."""
+    try:
+        with Portfolios(Store(location), policy) as portfolios:
+            list(take_news(portfolios, feed_of([table], by)))
+            portfolios.recover(table.portfolio)
+    except InputError as error:
+        return str(error)
+    return ""
