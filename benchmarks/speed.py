@@ -66,7 +66,7 @@ def bootstrap(table: Event, repeats: int) -> float:
 
     from evoreserve import to_chainladder
 
-    triangle = to_chainladder(table)
+    triangle = to_chainladder([table])
 
     def refit() -> None:
         samples = chainladder.BootstrapODPSample(n_sims=10_000, random_state=0).fit_transform(triangle)

@@ -1,5 +1,6 @@
 """Reserves from a table, with nothing stored."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,6 +35,14 @@ def prepare(source: object, as_of: str | int | None, config: Config) -> Prepared
     return Prepared(reading, events, replace(config.settings, horizon=horizon))
 
 
+def prepare_and_warn(source: object, as_of: str | int | None, config: Config) -> Prepared:
+    """For the Python API, whose caller would not otherwise hear of a sheet or a cell that was left out."""
+    prepared = prepare(source, as_of, config)
+    for text in prepared.reading.warnings:
+        warnings.warn(text, stacklevel=3)
+    return prepared
+
+
 def estimates(events: Sequence[Event], settings: Settings, threads: int | None) -> Iterator[Result]:
     def first_result(event: Event, share: int) -> Result:
         return update(State(event.portfolio, settings), event, share)[1]
@@ -55,5 +64,5 @@ def estimate(
     `options` are keys of the config file, such as `particles=4096` or `amounts="cumulative"`.
     """
     chosen = configure(config, options)
-    _, events, settings = prepare(source, as_of, chosen)
+    _, events, settings = prepare_and_warn(source, as_of, chosen)
     return Results({result.portfolio: result for result in estimates(events, settings, chosen.threads)})

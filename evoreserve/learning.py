@@ -13,7 +13,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from evoreserve.estimating import configure, prepare
+from evoreserve.estimating import configure, prepare_and_warn
 from filters import priors
 from filters.arrays import Floats
 from filters.cloud import Cloud
@@ -150,5 +150,5 @@ def learn_priors(
 ) -> LearntPriors:
     """Priors from the portfolios of a table, using only the cells known at `as_of`."""
     chosen = configure(config, options)
-    _, events, settings = prepare(source, as_of, chosen)
+    _, events, settings = prepare_and_warn(source, as_of, chosen)
     return learn(events, settings, chosen.threads, max(passes, 1))

@@ -22,12 +22,15 @@ def cells_after(model: Model, reached: dict[int, int]) -> tuple[Integers, Intege
 
 
 def awaited(model: Model, frame: Frame, rows: Rows, step: int, now: int) -> Integers:
-    """The factors of the cells that the line's open origins and its next origin have yet to report."""
-    origins = range(max(frame.first_origin, oldest_open(model, now)), frame.last_origin + 1)
+    """The factors of the cells that the line's open origins have yet to report, and those that have yet to begin.
+
+    A row feed brings the next origin with calendar periods that are past, but by less than a horizon.
+    """
+    stride, oldest = model.timeline.periods_per_origin, max(frame.first_origin, oldest_open(model, now))
+    origins = range(oldest, max(frame.last_origin + 1, now // stride, oldest) + 1)
     reached = {origin: rows.get(origin, Row()).reached(step) for origin in origins}
-    # A row feed brings the next origin with calendar periods that are past, but by less than a horizon.
-    following = max(frame.last_origin + 1, (now - model.horizon + 1) // model.timeline.periods_per_origin)
-    return model.terms(frame, *cells_after(model, {**reached, following: 0})).used()
+    reached = {i: j for i, j in reached.items() if j or i * stride + model.horizon > now}
+    return model.terms(frame, *cells_after(model, reached)).used()
 
 
 def due(wanted: Integers, needed: Integers, frame: Frame, now: int) -> Integers:

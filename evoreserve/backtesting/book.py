@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from evoreserve.backtesting.scores import Scores, combine
 from evoreserve.backtesting.trial import Comparison, Trial, trial
-from evoreserve.estimating import configure, prepare
+from evoreserve.estimating import configure, prepare_and_warn
 from filters.errors import InputError
 from filters.settings import Settings
 from filters.threads import each_in_parallel
@@ -82,5 +82,5 @@ def backtest(
 ) -> Backtest:
     """Forecast each portfolio from what was known at `as_of`, and score it against the rest of the table."""
     chosen = configure(config, options)
-    reading, _, settings = prepare(source, as_of, chosen)
+    reading, _, settings = prepare_and_warn(source, as_of, chosen)
     return gather(run_trials(reading.events, as_of, settings, chosen.threads))
