@@ -16,7 +16,7 @@ from filters.model import Model, Parameters
 Value = Floats | float
 # Without exposure, the level must also follow the size of the book: a factor on its step, and a yearly drift.
 UNEXPOSED_STEP, UNEXPOSED_GROWTH = 1.3, 0.05
-INFLATION_KEPT = 0.93  # A year later.
+INFLATION_KEPT = 0.97  # A year later.
 # Between the priors of rise and decay. A curve that climbs steeply falls steeply too, which a young book cannot show.
 CURVE_CORRELATION = -0.7
 

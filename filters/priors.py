@@ -40,7 +40,7 @@ PARAMETERS = {
     "second_step": Quantity("log", Prior(0.02), Prior(0.05, 0.8)),
     "calendar_step": Quantity("log", Prior(0.05, 1.0), Prior(0.05, 1.0)),
     "loading": Quantity("share", Prior(0.5, 1.0), Prior(0.5, 1.2)),
-    "inflation_step": Quantity("log", Prior(0.007, 1.0), OFF),
+    "inflation_step": Quantity("log", Prior(0.008, 1.1), OFF),
     "systemic_risk": Quantity("log", Prior(0.19), OFF),
     "origin_noise": Quantity("log", Prior(0.025), OFF),
     "pattern_noise": Quantity("log", Prior(0.19, 0.3), OFF),
