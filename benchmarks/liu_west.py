@@ -4,7 +4,9 @@
 
 Both start from the same rows and static GLM, and end with every open origin's factors for each particle.
 The NumPy version has the product's own savings: the table of Tweedie normalisers, factors read through
-their ancestors only at the end, and single-precision normals. Its products of matrices go to BLAS.
+their ancestors only at the end, and single-precision normals. Its products of matrices go to BLAS. The rest of
+it is in double precision, where the compiled filter is in single. On a busy machine BLAS's threads spin and
+flatter the ratio; there, compare CPU time with OPENBLAS_NUM_THREADS=1 and --threads 1.
 """
 
 import argparse

@@ -72,8 +72,9 @@ def cautions(state: State, ess: float) -> Iterator[str]:
         count, ancestors = len(cloud.weights), len(np.unique(cloud.lineage[:, 0]))
         if min(ess * count, ancestors) < FEW:
             yield (
-                f"The liu-west filter has collapsed: its effective sample size fell to {ess * count:,.1f} of "
-                f"{count:,} particles, and the surviving ancestors from its first step number {ancestors:,}. "
+                f"The liu-west filter has collapsed. Its smallest effective sample size in this event was "
+                f"{ess * count:,.0f} of {count:,} particles, and the surviving ancestors from its first step "
+                f"number {ancestors:,}. "
                 "The ranges are too narrow, and the reserve moves from seed to seed by far more than its "
                 "simulation error. Compare several seeds, or use the marginal filter."
             )

@@ -5,6 +5,7 @@ in, and is read through the ancestors since then when a cloud is wanted.
 """
 
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ from filters.kernels.layout import Gaussians
 from filters.model import Model
 from filters.paper.rows import Factor, is_calendar
 from filters.threads import spread
+
+# Clouds are filled this many particles at a time, which stay in cache on the way from rows to columns.
+STRETCH = 8192
 
 
 class Home(NamedTuple):
@@ -55,8 +59,9 @@ class Particles:
             parameters = {each: np.empty(count) for each in model.learnt}
             clouds[name] = Cloud(frame, codes, weights, parameters, points, self.founders[picked, None])
 
-        def fill(start: int, stop: int) -> None:
-            for line, cloud in enumerate(clouds.values()):
+        def fill(first: int, last: int) -> None:
+            for (line, cloud), start in product(enumerate(clouds.values()), range(first, last, STRETCH)):
+                stop = min(start + STRETCH, last)
                 homes = [self.homes[line, code] for code in cloud.factors.tolist()]
                 rows = np.empty((len(homes), stop - start), np.float32)
                 for row, home in zip(rows, homes, strict=True):
