@@ -45,7 +45,7 @@ class UpdateReserves(beam.PTransform):  # type: ignore[misc]
         self._store = store
         self._policy = Policy(chosen.settings, chosen.given, chosen.threads or 1)
 
-    def expand(self, events: beam.PCollection) -> dict[str, beam.PCollection]:
+    def expand(self, events: beam.PCollection) -> Any:
         take = TakeInOrder(Store(self._store, create=True).location, self._policy)
         read = events | in_one_window() | "Read" >> beam.FlatMap(_read).with_outputs("refused", main="jobs")
         jobs = read.jobs | "By portfolio" >> beam.Map(lambda job: job).with_output_types(tuple[str, bytes])

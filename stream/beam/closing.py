@@ -5,7 +5,7 @@ so that one counts once however a runner groups and retries them.
 """
 
 import datetime
-from collections.abc import Iterator
+from typing import Any
 
 import apache_beam as beam
 from apache_beam.coders.coders import IntervalWindowCoder
@@ -76,7 +76,7 @@ class ClosePeriods(beam.PTransform):  # type: ignore[misc]
         events = events | "Events" >> in_one_window()
         closes = (
             events
-            | "Payment days" >> beam.FlatMap(_payment_days, self._windows.delay)
+            | "Payment months" >> beam.FlatMap(_payment_months, self._windows.delay)
             | "Periods"
             >> beam.WindowInto(
                 self._windows,
@@ -88,7 +88,7 @@ class ClosePeriods(beam.PTransform):  # type: ignore[misc]
             | "Close" >> beam.Map(_close, self._windows.delay)
             | "Closes" >> in_one_window()
         )
-        return (events, closes) | beam.Flatten()
+        return (events | "Backdate" >> beam.Map(_backdated), closes) | beam.Flatten()
 
 
 def in_one_window() -> beam.PTransform:
@@ -96,18 +96,35 @@ def in_one_window() -> beam.PTransform:
     return beam.WindowInto(GlobalWindows())
 
 
-def _payment_days(event: object, delay: int) -> Iterator[tuple[str, bool]]:
+def _payments(event: object) -> Payments | None:
     try:
         message = as_message(event)
     except InputError:
-        return  # It is passed on, and refused with its reason there.
-    if isinstance(message, Payments):
-        for day in {parse_day(payment.date).replace(day=1) for payment in message.payments}:
-            if datetime.MINYEAR < day.year < datetime.MAXYEAR:  # Its period's ends must be dates too.
-                yield TimestampedValue((message.portfolio, True), _seconds(day) + delay)
+        return None  # It is passed on, and refused with its reason there.
+    return message if isinstance(message, Payments) and message.payments else None
 
 
-def _close(group: tuple[str, object], delay: int, window: IntervalWindow = beam.DoFn.WindowParam) -> object:
+def _month_starts(message: Payments) -> set[int]:
+    """The first and last years are left out, since a period's ends must be dates too."""
+    days = {parse_day(payment.date).replace(day=1) for payment in message.payments}
+    return {_seconds(day) for day in days if datetime.MINYEAR < day.year < datetime.MAXYEAR}
+
+
+def _payment_months(event: object, delay: int) -> list[Any]:
+    if (message := _payments(event)) is None:
+        return []
+    return [TimestampedValue((message.portfolio, True), start + delay) for start in _month_starts(message)]
+
+
+def _backdated(event: object, timestamp: Timestamp = beam.DoFn.TimestampParam) -> Any:
+    """Payments that a source stamped with their arrival must still come before the close of their period."""
+    message = _payments(event)
+    if message is None or message.close is not None or message.watermark is not None:
+        return TimestampedValue(event, timestamp)
+    return TimestampedValue(event, min([timestamp, *_month_starts(message)]))
+
+
+def _close(group: tuple[str, object], delay: int, window: IntervalWindow = beam.DoFn.WindowParam) -> Any:
     """A late firing makes the same event again, which is a harmless repeat."""
     after = _day(window.end - delay)
     last = after - datetime.timedelta(days=1)

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from filters.errors import InputError
+from state_store.errors import DamagedStore
 from state_store.store import Store
 from stream.beam.mapping import map_tables
 from stream.beam.runners import Runner
@@ -14,6 +16,13 @@ from stream.feeds import Order
 from stream.policy import Policy
 from stream.portfolios import Portfolios
 from stream.replaying import feed_of, take_news
+
+
+class _Fault(NamedTuple):
+    """What stopped a portfolio and no retry can mend, if anything did."""
+
+    reason: str = ""
+    damage: bool = False
 
 
 def take_news_on(
@@ -26,19 +35,20 @@ def take_news_on(
     logs = [store.log(table.portfolio) for table in tables]
     lengths = [max(log.numbers(), default=0) for log in logs]
     work = partial(_replay, absolute(store.location), replace(policy, threads=policy.threads or 1), by)
-    reasons = list(filter(None, map_tables(work, str, tables, runner, store.location)))
+    faults = [each for each in map_tables(work, _Fault, tables, runner, store.location) if each.reason]
     for log, length in zip(logs, lengths, strict=True):
         yield from log.results(length + 1, max(log.numbers(), default=0))
-    if reasons:
-        raise InputError("\n".join(reasons))
+    if faults:
+        error = DamagedStore if any(each.damage for each in faults) else InputError
+        raise error("\n".join(each.reason for each in faults))
 
 
-def _replay(location: str, policy: Policy, by: Order, table: Event) -> str:
-    """The reason for a refusal, if there is one. Done again, it finds no news and writes nothing."""
+def _replay(location: str, policy: Policy, by: Order, table: Event) -> _Fault:
+    """Done again, it finds no news and writes nothing."""
     try:
         with Portfolios(Store(location), policy) as portfolios:
             list(take_news(portfolios, feed_of([table], by)))
             portfolios.recover(table.portfolio)
-    except InputError as error:
-        return str(error)
-    return ""
+    except (InputError, DamagedStore) as error:
+        return _Fault(str(error), isinstance(error, DamagedStore))
+    return _Fault()

@@ -78,6 +78,7 @@ class Runner:
         if self.name != "Dask":
             yield []
             return
+        logging.getLogger("distributed").setLevel(logging.WARNING)
         # An element is already a batch of portfolios, and Beam would put 128 of them in a task.
         flags = [] if self.given & {"npartitions", "partition_size"} else ["--dask_partition_size=1"]
         if self.given & {"address", "scheduler_file"}:
@@ -92,6 +93,7 @@ class Runner:
             n_workers=cores(),
             threads_per_worker=1,
             silence_logs=logging.ERROR,
+            preload="from stream.beam import require_beam\nrequire_beam()",
         ) as cluster:
             yield [*flags, f"--dask_client_address={cluster.scheduler_address}"]
 
@@ -109,6 +111,8 @@ def choose_runner(spelt: str, flags: Sequence[str] = ()) -> Runner:
             f"--direct_running_mode {given['direct_running_mode']} listens on every network interface, "
             "with no password. To use several cores, give --runner DaskRunner."
         )
+    if given.get("flink_master") == "[local]":
+        del given["flink_master"]
     if name in _NEEDS and not given.keys() & _NEEDS[name]:
         raise InputError(
             f"{name}Runner needs --{_NEEDS[name][0]}. To run on this machine, give FnApiRunner or DaskRunner."

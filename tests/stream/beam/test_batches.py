@@ -8,7 +8,19 @@ import pytest
 
 from benchmarks.cluster import cluster
 from tests.buckets import s3_server
-from tests.serving import FEW, as_csv, contents, diagonals, eventually, filled, history, opened, run, take
+from tests.serving import (
+    FEW,
+    as_csv,
+    contents,
+    diagonals,
+    eventually,
+    filled,
+    flip,
+    history,
+    opened,
+    run,
+    take,
+)
 
 NAMES = [f"group-{number}" for number in range(8)]
 EVENTS = [event for name in NAMES for event in diagonals(name, 6, reach=4)]
@@ -74,6 +86,14 @@ def test_a_refused_portfolio_is_named_and_the_others_are_finished(file, tmp_path
     done = replay(file, tmp_path, "--runner", "FnApiRunner", status=2)
     assert f"portfolio {NAMES[0]!r}, event 'diagonal-2001'" in done.stderr
     assert len(done.stdout.splitlines()) == len(EVENTS) - 6
+
+
+def test_a_damaged_portfolio_is_named_and_the_others_are_finished(file, tmp_path):
+    replay(file, tmp_path, "--as-of", 2003)
+    flip(damaged := next(tmp_path.glob("portfolios/*/commits/0000000002.json")))
+    done = replay(file, tmp_path, "--runner", "FnApiRunner", status=1)
+    assert f"{damaged} fails its checksum" in done.stderr and "Traceback" not in done.stderr
+    assert len(done.stdout.splitlines()) == 3 * (len(NAMES) - 1)
 
 
 def test_beam_and_the_daemon_take_turns_on_a_store_in_s3(tmp_path):

@@ -38,7 +38,7 @@ def test_the_local_runner_is_the_one_that_downloads_nothing(name):
         ("InteractiveRunner", [], "Give one of FnApiRunner"),
         ("PrismRunner", [], "needs --prism_location"),
         ("FlinkRunner", [], "needs --flink_master"),
-        ("FlinkRunner", ["--flink_master=[auto]"], "needs --flink_master"),
+        ("FlinkRunner", ["--flink_master=[local]"], "needs --flink_master"),
         ("FnApiRunner", ["--direct_running_mode=multi_processing"], "every network interface"),
         ("FnApiRunner", ["--direct_running_mode", "multi_threading"], "every network interface"),
         ("DaskRunner", ["--dask_client_adress", "x"], "Did you mean --dask_client_address"),

@@ -195,6 +195,21 @@ def test_payments_become_a_diagonal_when_the_watermark_passes_their_year(tmp_pat
     ]
 
 
+@pytest.mark.parametrize("bounded", [False, True])
+def test_a_backfill_stamped_with_its_arrival_still_comes_before_its_closes(tmp_path, bounded):
+    events = [paid("b", 2001, "2002-03-01", 40)[1], paid("a", 2001, "2001-03-01", 60)[1]]
+    arrived = [TimestampedValue(each, at("2024-01-01")) for each in events]
+    if bounded:
+        source, how = (
+            beam.Create([0]) | beam.FlatMap(lambda _: arrived),
+            {"runner": "FnApiRunner", "flags": []},
+        )
+    else:
+        source, how = Script().add_elements(arrived).advance_watermark_to_infinity(), {}
+    results, refused = updated(tmp_path, source, lambda events: events | ClosePeriods(), **how)
+    assert ([json.loads(each)["total"]["paid"] for each in results], refused) == ([60, 100], [])
+
+
 def test_a_payment_within_the_grace_is_no_restatement(tmp_path):
     steps = paid("a", 2001, "2001-03-01", 60), at("2002-01-09"), paid("b", 2001, "2001-12-30", 40)
     (result,), _ = updated(tmp_path, script(*steps), lambda events: events | ClosePeriods(grace_days=10))
