@@ -1,19 +1,25 @@
 """The one-year view: how far the estimate of ultimate claims can move in a year.
 
 Each path draws a year of payments on the present origins, updates the filter on them, and reserves again.
+The allowance for systemic change is no factor of the filter, which would take it for a trend and overreact.
+So it is kept out of the payments that the filter sees, and the year's part of it is put on afterwards.
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from statistics import NormalDist
 
 import msgspec
 import numpy as np
 from msgspec.structs import asdict
 
-from filters import fitting, risk
+from filters import departures, fitting, risk
 from filters.arrays import Floats, Integers
-from filters.forecast import Forecast
+from filters.forecast import Forecast, LineForecast
 from filters.intake import Arrival, Given, Place
+from filters.model import Model
 from filters.randomness import Use, generator
 from filters.results import OneYear
 from filters.scenarios import Cells, outstanding, simulate
@@ -34,11 +40,15 @@ def one_year(state: State, outlook: Forecast, threads: int | None) -> OneYear:
     closing = {line: np.zeros(paths) for line in paid}
     if paid:
         spread(_reserve_again, paths, threads, state, due, paid, closing)
-    results = {line: paid[line].sum(axis=1) + closing[line] - outlook.lines[line].mean for line in paid}
+    results = {}
+    for line, (on_paid, on_closing) in _systemic(state, outlook):
+        ultimate = (paid[line] * on_paid).sum(axis=1) + closing[line] * on_closing
+        results[line] = ultimate - outlook.lines[line].mean
     total, levels = sum(results.values(), np.zeros(paths)), sorted({*settings.quantiles, risk.SOLVENCY_LEVEL})
     means = {line: float(results[line].mean()) if line in results else 0.0 for line in outlook.lines}
-    # Neighbouring paths paid alike, so their differences show the noise of choosing paths among the scenarios.
-    variance = np.mean(np.diff(total) ** 2) / (2 * paths) + total.var() / count
+    # Neighbouring pairs paid alike, so their differences show the noise of choosing paths among the scenarios.
+    pairs = total[: paths // 2 * 2].reshape(-1, 2).mean(axis=1)
+    variance = np.mean(np.diff(pairs) ** 2) / (2 * len(pairs)) + total.var() / count
     return OneYear(
         **asdict(risk.distribution(math.fsum(means.values()), total, levels)),
         simulation_error=math.sqrt(variance),
@@ -52,13 +62,12 @@ def _next_year(
 ) -> tuple[dict[str, Places], dict[str, Floats]]:
     """Each line's cells that are due within a year, and their payments, of shape (paths, cells).
 
-    The paths are the first years of the reserve's own scenarios, taken at even ranks of that year's total.
-    So few of them span the whole distribution, and its comparison with the run-off has little noise.
+    The paths are taken from `count` scenarios at even ranks of the year's total, so that few span them all.
     """
-    model, paths, due, apart, summed = state.model, state.settings.one_year_paths, {}, {}, {}
+    model, paths = state.model.without("systemic_risk"), state.settings.one_year_paths
+    due, apart, summed = {}, {}, {}
     for line, each in outlook.details.items():
-        ahead = model.calendars(each.origins, each.developments) - state.fit.now
-        soon = ahead <= model.timeline.periods_per_year
+        soon = _years_ahead(state, model, each) <= 1
         columns = np.where(soon, np.cumsum(soon) - 1, -1)[None]
         apart[line] = Cells(each.origins, each.developments, columns, np.ones(columns.shape))
         summed[line] = apart[line]._replace(groups=columns.clip(max=0))
@@ -68,6 +77,51 @@ def _next_year(
         totals += scenarios.payments[:count, 0]
     chosen = np.argsort(totals, kind="stable")[(2 * np.arange(paths) + 1) * count // (2 * paths)]
     return due, {line: each.payments[chosen] for line, each in simulate(state, model, apart, count, threads)}
+
+
+def _years_ahead(state: State, model: Model, cells: LineForecast) -> Floats:
+    ahead = model.calendars(cells.origins, cells.developments) - state.fit.now
+    years: Floats = ahead.clip(min=0) / model.timeline.periods_per_year
+    return years
+
+
+def _systemic(state: State, outlook: Forecast) -> Iterator[tuple[str, tuple[Floats, Floats]]]:
+    """Each line's factors, by path, on the cells due within a year and on the reserve for the rest.
+
+    The draws are even quantiles of the normal, shuffled, and neighbouring paths have opposite ones.
+    """
+    model, paths = state.model, state.settings.one_year_paths
+    random = generator(state.settings.seed, Use.SYSTEMIC, state.fit.steps)
+
+    pairs = (paths + 1) // 2
+    sizes = np.array([NormalDist().inv_cdf((k + 0.5) / (2 * pairs)) for k in range(pairs)])
+
+    def draws() -> Floats:
+        half = random.permutation(sizes) * random.choice([-1.0, 1.0], pairs)
+        return np.column_stack([half, -half]).reshape(-1, 1)[:paths]
+
+    common: dict[int, Floats] = defaultdict(draws)
+    for line, cells in outlook.details.items():
+        cloud, years = state.fit.clouds[line], _years_ahead(state, model, cells)
+        soon = years <= 1
+        # The last column stands for all later cells.
+        wanted, reach = np.append(years[soon], 1.0), np.ones(soon.sum() + 1)
+        reach[-1] = _recognised(*(max(float(cells.means[part].sum()), 0.0) for part in (soon, ~soon)))
+        logs = np.zeros((paths, len(wanted)))
+        for each in departures.systemic(model, cloud.parameters, wanted):
+            sd = math.sqrt(np.sum(cloud.weights * each.variance))
+            normals = draws() if each.shared < 0 else common[each.shared]
+            logs += each.shift * reach**2 + each.weights * reach * sd * normals
+        yield line, (np.exp(logs[:, :-1]), np.exp(logs[:, -1]))
+
+
+def _recognised(paid: float, closing: float) -> float:
+    """The share a of a systemic change that the closing reserve C takes up, after payments of P.
+
+    That reserve will carry a full allowance of its own. The year's variance and that one must sum to today's:
+    (P + a C)² + C² = (P + C)².
+    """
+    return (math.sqrt(paid * (paid + 2 * closing)) - paid) / closing if closing > 0 else 0.0
 
 
 def _reserve_again(

@@ -11,6 +11,7 @@ class Use(IntEnum):
     SHOCKS = 2
     COMPARISON = 10
     ONE_YEAR = 11
+    SYSTEMIC = 12
 
 
 def generator(seed: int, use: Use, step: int, position: int = 0) -> np.random.Generator:

@@ -13,6 +13,7 @@ from filters import risk
 from filters.discounting import discount_factors
 from filters.errors import InputError
 from filters.forecast import forecast
+from filters.priors import Prior
 from filters.settings import Settings
 from stream.events import Event
 from tests.books import event, last, ontario, quick, reserves, run, triangle
@@ -109,12 +110,30 @@ def test_the_one_year_result_has_mean_zero_and_less_spread_than_the_run_off():
 
 def test_a_book_that_runs_off_within_the_year_has_all_of_its_risk_in_that_year():
     cells = [cell for cell in triangle(4) if cell.development <= 2]
-    settings = quick(horizon=2, scenarios=40, one_year=True, one_year_paths=40, quantiles=(0.75,))
+    settings = quick(
+        preset="hoerl", horizon=2, scenarios=40, one_year=True, one_year_paths=40, quantiles=(0.75,)
+    )
     result = last([event(cells)], settings)
     assert result.one_year.sd == pytest.approx(result.total.sd)
     assert result.one_year.quantiles["0.75"] == pytest.approx(
         result.total.quantiles["0.75"] - result.total.mean
     )
+
+
+def test_a_systemic_change_in_a_quarterly_book_is_counted_once():
+    """Here it is most of the risk. A filter that saw it would carry it on as a trend."""
+    cells = [
+        replace(c, origin=f"{2020 + (c.origin - 2001) // 4}Q{(c.origin - 2001) % 4 + 1}", incremental=100.0)
+        for c in triangle(16)
+    ]
+    fixed = {"systemic_risk": Prior(0.3), "decay": Prior(0.0), "rise": Prior(0.0)}
+    settings = quick(horizon=16, scenarios=2000, one_year=True, one_year_paths=60, priors=fixed)
+    result = last([event(cells)], settings)
+    closing = 1 - sum(list(result.cash_flows.values())[:4]) / result.total.mean
+    # The year's variance and the closing reserve's sum to today's. An SD from 60 paths is good to about 9%.
+    assert result.one_year.sd / result.total.sd == pytest.approx(math.sqrt(1 - closing**2), rel=0.18)
+    assert result.one_year.sd < result.total.sd
+    assert abs(result.one_year.mean) < 3.5 * result.one_year.simulation_error
 
 
 def test_the_one_year_view_changes_no_reserve_and_is_the_same_on_any_threads():
