@@ -108,7 +108,8 @@ def size(file: Path, count: int) -> None:
     warm, cold = backfill.cluster / backfill.events, close.cluster / close.events
     print(
         f"\nOn {count} squares, an event costs the cluster {warm * 1e3:.0f} ms of processor time in a backfill and "
-        f"{cold * 1e3:.0f} ms at a close. A commit is {commits / 1e4:.0f} kB, a checkpoint {checkpoints / 1e6:.1f} MB.\n"
+        f"{cold * 1e3:.0f} ms at a close. "
+        f"A commit is {commits / 1e4:.0f} kB, a checkpoint {checkpoints / 1e6:.1f} MB.\n"
     )
     print(
         "| portfolios | ten-year backfill, core-hours | one close, core-hours | cores to close in an hour | store, GB |"

@@ -81,7 +81,8 @@ def peers() -> None:
         table = typical_triangle(size, 1, months)
         ours, theirs = stored_event(table, size), bootstrap(table, repeats)
         print(
-            f"{size}×{size}: a stored event {ours * 1e3:.0f} ms, a bootstrap refit {theirs:.2f} s: {theirs / ours:.0f} times"
+            f"{size}×{size}: a stored event {ours * 1e3:.0f} ms, "
+            f"a bootstrap refit {theirs:.2f} s: {theirs / ours:.0f} times"
         )
 
 
@@ -106,7 +107,8 @@ def seeds() -> None:
         [[json.loads(run)["total"][key] for run in runs] for key in ("mean", "simulation_error")]
     )
     print(
-        f"Ontario: {means.mean():,.0f}; SD over the first 12 seeds {means[:12].std(ddof=1) / means.mean():.2%}, over 48 "
+        f"Ontario: {means.mean():,.0f}; "
+        f"SD over the first 12 seeds {means[:12].std(ddof=1) / means.mean():.2%}, over 48 "
         f"{means.std(ddof=1) / means.mean():.2%}; simulation_error {errors.mean() / means.mean():.2%}"
     )
 
@@ -124,7 +126,8 @@ def start() -> None:
         f"import numba {numba:.2f} s; --help {helped / numba:.2f} times that; a warm estimate {warm / numba:.1f} times"
     )
     # A copy of the kernels' package under another path would not be found, so the cache is hidden instead.
-    hide = "from filters.kernels import compiling as c; c._copy = lambda *_: None; from evoreserve.cli.main import main; main()"
+    hide = "from filters.kernels import compiling; compiling._copy = lambda *_: None; "
+    hide += "from evoreserve.cli.main import main; main()"
     with tempfile.TemporaryDirectory() as folder:
         cold = run(sys.executable, "-c", hide, "estimate", ONTARIO, repeats=1, NUMBA_CACHE_DIR=folder)
     print(f"the first estimate, which compiles: {cold:.0f} s")
@@ -176,7 +179,8 @@ def growth() -> None:
         times[name] = seconds(lambda state=state, event=event: update(state, event), 5)
         megabytes = len(checkpoint.dump(update(state, event)[0])) / 1e6
         print(
-            f"{name}: {times[name] * 1e3:,.0f} ms, {times[name] / times['10×10, 1 line']:.1f} times; {megabytes:,.0f} MB"
+            f"{name}: {times[name] * 1e3:,.0f} ms, "
+            f"{times[name] / times['10×10, 1 line']:.1f} times; {megabytes:,.0f} MB"
         )
     print(f"20 lines cost {times['10×10, 20 lines'] / times['10×10, 2 lines']:.1f} times 2 lines")
 
@@ -194,7 +198,8 @@ def stream() -> None:
     early, late = np.sum(pairs, axis=0)
     sizes = [len(checkpoint.dump(update(*kept[at])[0])) for at in (30, 200)]
     print(
-        f"the last steps take {late / early:.2f} times those about step 30; the checkpoint is {sizes[1] / sizes[0]:.3f} times"
+        f"the last steps take {late / early:.2f} times those about step 30; "
+        f"the checkpoint is {sizes[1] / sizes[0]:.3f} times"
     )
 
 
