@@ -14,6 +14,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from msgspec.structs import replace
 from evoreserve import Book, Event, Settings, State, update
 from filters.kernels import stepping
 from filters.kernels.simd import WIDTH
+from filters.kernels.simd_math import workspace
 from state_store import checkpoint
 from stream.feeds import split
 
@@ -39,6 +41,11 @@ def seconds(work: Callable[[], object], repeats: int = 9) -> float:
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def in_turn(*works: Callable[[], object], repeats: int = 15) -> list[float]:
+    """The median wall time of each. They take turns, so that the machine's drift is shared."""
+    return np.median([[seconds(work, 1) for work in works] for _ in range(repeats)], axis=0).tolist()
 
 
 def all_but_last(table: Event) -> tuple[Event, Event]:
@@ -66,7 +73,7 @@ def bootstrap(table: Event, repeats: int) -> float:
 
     from evoreserve import to_chainladder
 
-    triangle = to_chainladder([table])
+    triangle = to_chainladder([table]).iloc[:, 0]  # The payments, without the exposure.
 
     def refit() -> None:
         samples = chainladder.BootstrapODPSample(n_sims=10_000, random_state=0).fit_transform(triangle)
@@ -89,10 +96,7 @@ def peers() -> None:
 def threads() -> None:
     for size, months in ((10, 12), (40, 3)):
         state, event = last_step(size, 1, months)
-        one, two = (
-            seconds(lambda count=count, state=state, event=event: update(state, event, count))
-            for count in (1, 2)
-        )
+        one, two = in_turn(partial(update, state, event, 1), partial(update, state, event, 2), repeats=31)
         print(f"{size}×{size}: one thread {one * 1e3:.0f} ms, two {two * 1e3:.0f} ms: {one / two:.2f} times")
 
 
@@ -114,14 +118,15 @@ def seeds() -> None:
 
 
 def start() -> None:
-    def run(*command: str, repeats: int = 5, **variables: str) -> float:
-        return seconds(
-            lambda: subprocess.run(command, check=True, capture_output=True, env=os.environ | variables),
-            repeats,
-        )
+    def run(*command: str, **variables: str) -> Callable[[], object]:
+        env = (
+            os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | variables
+        )  # An installed package has its bytecode.
+        return partial(subprocess.run, command, check=True, capture_output=True, env=env)
 
-    numba = run(sys.executable, "-c", "import numba")
-    helped, warm = run(COMMAND, "--help"), run(COMMAND, "estimate", ONTARIO)
+    numba, helped, warm = in_turn(
+        run(sys.executable, "-c", "import numba"), run(COMMAND, "--help"), run(COMMAND, "estimate", ONTARIO)
+    )
     print(
         f"import numba {numba:.2f} s; --help {helped / numba:.2f} times that; a warm estimate {warm / numba:.1f} times"
     )
@@ -129,7 +134,7 @@ def start() -> None:
     hide = "from filters.kernels import compiling; compiling._copy = lambda *_: None; "
     hide += "from evoreserve.cli.main import main; main()"
     with tempfile.TemporaryDirectory() as folder:
-        cold = run(sys.executable, "-c", hide, "estimate", ONTARIO, repeats=1, NUMBA_CACHE_DIR=folder)
+        cold = seconds(run(sys.executable, "-c", hide, "estimate", ONTARIO, NUMBA_CACHE_DIR=folder), 1)
     print(f"the first estimate, which compiles: {cold:.0f} s")
 
 
@@ -139,19 +144,14 @@ def blas() -> None:
     from threadpoolctl import threadpool_limits
 
     @numba.njit
-    def repeatedly(count, covariance, gains, shrink, keep, scratch, particles, packed):
+    def repeatedly(count, covariance, gains, shrink, keep, scratch, packed):
         for _ in range(count):
-            stepping.write(covariance, gains, shrink, keep, scratch, particles, packed)
+            stepping.downdate(covariance, gains, shrink, keep, scratch, packed)
 
     random, size, cells, count = np.random.default_rng(0), 89, 40, 500
     entries = size * (size + 1) // 2
     shapes = ((entries, WIDTH), (cells, size, WIDTH), (cells, WIDTH))
-    rest = (
-        np.arange(size),
-        np.zeros(((size + 4) * cells, WIDTH)),
-        np.arange(WIDTH),
-        np.zeros((WIDTH, entries)),
-    )
+    rest = np.arange(size), workspace((size + 7) * cells), workspace(entries)
     arrays = (*map(random.random, shapes), *rest)
     ours = 2 * entries * cells * WIDTH * count / seconds(lambda: repeatedly(count, *arrays))
     left, right, big = random.random((size, cells)), random.random((cells, size)), random.random((1000, 1000))

@@ -72,7 +72,7 @@ def _about_a_line(state: State, model: Model, line: str) -> Iterator[str]:
 
 
 def _about_amounts(model: Model, rows: Rows, is_all: bool) -> Iterator[str]:
-    amounts = np.array([each.amount for row in rows.values() for each in row.increments()])
+    amounts = np.array([each.amount for row in rows.values() for each in row.increments])
     positive, negative = int(np.sum(amounts > 0)), int(np.sum(amounts < 0))
     if is_all and positive < FEW_PAYMENTS:
         yield f"Only {positive} of the cells hold a payment, so the reserve rests largely on the priors."

@@ -13,6 +13,7 @@ from filters.arrays import Floats, Integers
 from filters.cloud import Cloud
 from filters.factors import Kind, labels
 from filters.kernels import absorbing
+from filters.kernels.stepping import PIECE
 from filters.resampling import reweigh
 from filters.threads import spread
 
@@ -59,15 +60,6 @@ def _absorb(cloud: Cloud, shocks: Integers, message: Floats, threads: int | None
     columns, log_mass = np.searchsorted(cloud.factors, shocks), np.zeros(len(cloud.weights))
     # A mixture can be wider after the data than before; a message is never let widen another line.
     quadratic = precisions.clip(min=0.0)
-    spread(
-        absorbing.absorb,
-        len(log_mass),
-        threads,
-        cloud.gaussians,
-        columns,
-        directions,
-        linear,
-        quadratic,
-        log_mass,
-    )
+    arrays = (cloud.gaussians, columns, directions, linear, quadratic, log_mass)
+    spread(absorbing.absorb, -(-len(log_mass) // PIECE), threads, *arrays)
     return replace(cloud, weights=reweigh(cloud.weights, log_mass))

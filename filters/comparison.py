@@ -64,7 +64,6 @@ class Comparison:
     """Shown each step of an event before the filter takes it. `before` is the state without the event."""
 
     before: State
-    threads: int | None
     steps: dict[int, StepOutcome] = field(default_factory=dict)
 
     def start(self) -> None:
@@ -83,7 +82,7 @@ class Comparison:
             earlier = _just_before(state, model, fit, step, seen)
             evidence = {
                 line: self._evidence(model, fit, line, seen[line], scenarios.payments, scenarios.expected)
-                for line, scenarios in simulate(earlier, model, wanted, SCENARIOS, self.threads)
+                for line, scenarios in simulate(earlier, model, wanted, SCENARIOS, threads=1)
             }
         except Gone:
             return  # The filter will start again from the ledger, and show these cells in their turn.

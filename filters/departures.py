@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.arrays import Floats, Integers
+from filters.arrays import Floats
 from filters.judgement import Inflation
-from filters.kernels.layout import Births, Design
+from filters.kernels.layout import Design
 from filters.model import Model, Parameters
 
-# Columns of the shocks that lines share. The calendar shock k periods ahead follows, as column SYSTEMIC + k.
+# Numbers of the shocks that lines share. The calendar shock k periods ahead follows, as SYSTEMIC + k.
 INFLATION, SYSTEMIC = 0, 1
 
 
@@ -20,7 +20,7 @@ class Departure(NamedTuple):
     shift: Floats  # (cells,)
     weights: Floats  # (cells,)
     variance: Floats | float  # By particle.
-    shared: int  # The column of the shared shocks that drives it; -1 for the line's own draw.
+    shared: int  # The shared shock that drives it; -1 for the line's own draw.
 
 
 def systemic(model: Model, parameters: Parameters, years: Floats) -> list[Departure]:
@@ -45,20 +45,11 @@ def inflation(judgement: Inflation, years: Floats) -> Departure:
     return Departure(excess * years, years, (judgement.sd / (1 + judgement.future)) ** 2, INFLATION)
 
 
-def added(
-    departures: list[Departure], births: Births, design: Design, shared: Integers, factors: int
-) -> tuple[Births, Design, Integers]:
-    """The births, design and shared columns of `factors` factors, with the departures after them."""
-    count, particles = len(departures), births.variance.shape[1]
-    extended = Births(
-        np.vstack([births.parents, np.full((count, 3), -1)]),
-        np.vstack([births.coefficients, np.zeros((count, 3, particles))]),
-        np.append(births.shift, np.zeros(count)),
-        np.vstack([births.variance, *(np.full(particles, each.variance) for each in departures)]),
-    )
-    widened = Design(
-        np.column_stack([design.columns, np.tile(factors + np.arange(count), (len(design.offset), 1))]),
+def widened(design: Design, departures: list[Departure], factors: int) -> Design:
+    """The design of `factors` factors, with the departures as further ones after them."""
+    columns = np.tile(factors + np.arange(len(departures)), (len(design.offset), 1))
+    return Design(
+        np.column_stack([design.columns, columns]),
         np.column_stack([design.weights, *(each.weights for each in departures)]),
         design.offset + sum(each.shift for each in departures),
     )
-    return extended, widened, np.array([*shared, *(each.shared for each in departures)], dtype=np.int64)

@@ -3,6 +3,7 @@
 The filter, the forecast and the simulator all extend their factors through `Growth`.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,17 +61,17 @@ class Growth:
             self._bear(code)
         return self
 
-    def births(self) -> Births:
-        count = len(self.rules)
+    def births(self, further: Sequence[Value] = ()) -> Births:
+        """`further` holds the variances of some more factors, which have no parent and no label."""
+        rules = self.rules + [Rule([], variance) for variance in further]
+        count = len(rules)
         parents, coefficients = np.full((count, 3), -1), np.zeros((count, 3, self.particles))
         variance = np.empty((count, self.particles))
-        for birth, rule in enumerate(self.rules):
+        for birth, rule in enumerate(rules):
             variance[birth] = rule.variance
             for slot, (parent, coefficient) in enumerate(rule.parents):
                 parents[birth, slot], coefficients[birth, slot] = self.positions[parent], coefficient
-        return Births(
-            parents, coefficients, np.array([rule.shift for rule in self.rules], dtype=float), variance
-        )
+        return Births(parents, coefficients, np.array([rule.shift for rule in rules], dtype=float), variance)
 
     def _bear(self, code: int) -> None:
         if code in self.positions:

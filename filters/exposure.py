@@ -55,7 +55,7 @@ def _doubt(growth: float | None) -> float:
 def _growth(rows: Rows, origin: int, step: int) -> float | None:
     """The log of an origin's paid over the origin's before it, at the first development known for both."""
     this, before = (
-        {each.development: each.paid for each in rows.get(at, Row()).increments() if each.step <= step}
+        {each.development: each.paid for each in rows.get(at, Row()).increments if each.step <= step}
         for at in (origin, origin - 1)
     )
     shared = (j for j, paid in this.items() if paid > 0 and before.get(j, 0) > 0)

@@ -25,6 +25,7 @@ class Kind(IntEnum):
     CALENDAR = 12  # calendar periods
 
 
+_KINDS = tuple(Kind)
 SHAPES = (Kind.RISE, Kind.DECAY, Kind.FIRST, Kind.SECOND)
 
 
@@ -45,7 +46,7 @@ def indexes_of(codes: Integers) -> Integers:
 
 
 def split(code: int) -> tuple[Kind, int]:
-    return Kind(code >> _SHIFT), code & ((1 << _SHIFT) - 1)
+    return _KINDS[code >> _SHIFT], code & ((1 << _SHIFT) - 1)
 
 
 def spell(code: int) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import asdict, replace
 
-from filters import risk
+from filters import resampling, risk
 from filters.arrays import Floats, Integers
 from filters.cloud import Cloud
 from filters.discounting import discount_factors
@@ -184,7 +184,10 @@ def parameter_intervals(model: Model, cloud: Cloud) -> dict[str, Interval]:
     fixed = {
         name: Interval(*[float(each[0])] * 3) for name, each in values.items() if each.min() == each.max()
     }
-    return {name: fixed.get(name) or risk.interval(each, cloud.weights) for name, each in values.items()}
+    sample = resampling.systematic(cloud.weights, len(cloud.weights), None)
+    return {
+        name: fixed.get(name) or risk.interval(each, cloud.weights, sample) for name, each in values.items()
+    }
 
 
 def periods_ahead(state: State, model: Model, origins: Integers, developments: Integers) -> Integers:

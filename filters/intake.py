@@ -82,7 +82,7 @@ def _agrees(row: Row, position: int, given: Given) -> bool:
     entry = row.entries[position]
     if entry.cumulative == given.cumulative:
         return entry.amount == given.amount
-    increment = row.increments()[position]
+    increment = row.increments[position]
     if given.cumulative:
         return increment.paid == given.amount
     return increment.periods == 1 and increment.amount == given.amount

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -26,13 +27,14 @@ class Increment(NamedTuple):
     step: int
 
 
-class Row(Struct, frozen=True, array_like=True):
+class Row(Struct, frozen=True, array_like=True, dict=True):
     """One origin of one line, in order of development."""
 
     entries: tuple[Entry, ...] = ()
     exposure: float | None = None
 
-    def increments(self) -> list[Increment]:
+    @cached_property
+    def increments(self) -> tuple[Increment, ...]:
         """Worked out in decimal, so that cumulative and incremental forms of the same data agree to the bit."""
         result, paid, reached, has_hole = [], Decimal(0), 0, False
         for entry in self.entries:
@@ -43,13 +45,13 @@ class Row(Struct, frozen=True, array_like=True):
                 amount, periods, has_hole = given, 1, has_hole or gap > 1
             paid, reached = paid + amount, entry.development
             result.append(Increment(reached, periods, float(amount), float(paid), entry.step))
-        return result
+        return tuple(result)
 
     @property
     def paid(self) -> float:
         if self.entries and self.entries[-1].cumulative:
             return self.entries[-1].amount
-        return self.increments()[-1].paid if self.entries else 0.0
+        return self.increments[-1].paid if self.entries else 0.0
 
     def reached(self, step: int) -> int:
         """The last development known after a step; 0 if there is none."""

@@ -3,8 +3,9 @@
 Only Θ is sampled, so few particles do and cells may come in any order. Each line has a cloud of its own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -16,13 +17,12 @@ from filters.dynamics import Gone, Growth
 from filters.factors import Kind, indexes_of, kinds_of, label
 from filters.kernels import stepping
 from filters.kernels.layout import Gaussians
-from filters.kernels.simd import WIDTH
 from filters.ledger import Rows, first_origin
 from filters.model import Model
 from filters.observations import Observation, as_evidence, first_frame, observe, opinions, with_recoveries
 from filters.randomness import Use, generator
 from filters.state import Fit, Look, State, Step
-from filters.threads import spread
+from filters.threads import spreading
 
 PARTICLES = 3072
 SHRINKAGE = 0.9
@@ -43,9 +43,7 @@ class Marginal:
     def run(self, fit: Fit, steps: list[Step], look: Look | None) -> tuple[Fit, float]:
         ess = 1.0
         for step in steps:
-            if look:
-                look(fit, step)
-            fit = self.step(fit, step)
+            fit = self.step(fit, step, look)
             ess = min([ess, *(cloud.ess for cloud in fit.clouds.values())])
         return fit, ess
 
@@ -54,7 +52,7 @@ class Marginal:
         for step in steps:
             yield (fit := keeping.step(fit, step))
 
-    def step(self, fit: Fit, step: Step) -> Fit:
+    def step(self, fit: Fit, step: Step, look: Look | None = None) -> Fit:
         """Raises `Gone` if a cell comes too late for the factors that the clouds still hold."""
         state, now = self.state, max(fit.now, *step.calendars)
         seen = {
@@ -72,11 +70,19 @@ class Marginal:
         ]
         # New lines take their positions by their data, so that renaming one changes no number.
         lines = [*fit.clouds, *sorted(starting, key=lambda line: (seen[line], line))]
-        clouds = {}
+        # The onlooker does its work while other threads are busy with the first line's particles.
+        clouds, looking = {}, partial(look, fit, step) if look else None
         for position, line in enumerate(lines):
             random = generator(state.settings.seed, Use.STEP, step.number, position)
             clouds[line] = self._step_line(
-                line, fit.clouds.get(line), seen.get(line, []), step, now, len(lines) > 1, random
+                line,
+                fit.clouds.get(line),
+                seen.get(line, []),
+                step,
+                now,
+                len(lines) > 1,
+                random,
+                None if position else looking,
             )
         if len(lines) > 1:
             informed = [line for line in lines if seen.get(line)]
@@ -94,6 +100,7 @@ class Marginal:
         now: int,
         shared: bool,
         random: np.random.Generator,
+        meanwhile: Callable[[], None] | None,
     ) -> Cloud:
         model, rows = self.model, self.state.ledger[line]
         known = {} if cloud is None else cloud.frame.volumes
@@ -131,7 +138,11 @@ class Marginal:
         gaussians = Gaussians(np.empty((count, size)), np.empty((count, size * (size + 1) // 2)))
         log_mass, law = np.empty(count), model.law(cloud.parameters, count)
         arrays = (cloud.gaussians, ancestors, growth.births(), terms.among(factors), evidence, law, keep)
-        spread(stepping.step, -(-count // WIDTH), self.threads, *arrays, gaussians, log_mass)
+        with spreading(
+            stepping.step, -(-count // stepping.PIECE), self.threads, *arrays, gaussians, log_mass
+        ):
+            if meanwhile:
+                meanwhile()
         if self.retire:
             frame = without_closed(frame, retirement.oldest_open(model, now))
         weights = resampling.reweigh(cloud.weights, log_mass)

@@ -40,7 +40,8 @@ def _change(before: State, after: State, line: str, origin: int) -> Change:
     reached = old.entries[-1].development
     expected = math.fsum(means[: new.entries[-1].development - reached])
     # What is now said to have been paid by the development that the opening reserve started from.
-    by_then = Row(tuple(entry for entry in new.entries if entry.development <= reached)).paid
+    known = tuple(entry for entry in new.entries if entry.development <= reached)
+    by_then = old.paid if known == old.entries else Row(known).paid
     return Change(
         opening=opening,
         expected_payments=expected,

@@ -40,7 +40,7 @@ def observe(
     observations = []
     for origin in sorted(origins):
         row = rows[origin]
-        arrived = [each for each in row.increments() if each.step == step]
+        arrived = [each for each in row.increments if each.step == step]
         if row.reached(step - 1) > arrived[0].development:
             raise Gone
         if exposure.is_dormant(row, step):

@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from statistics import NormalDist
 
 import msgspec
@@ -25,7 +26,7 @@ from filters.results import OneYear
 from filters.scenarios import Cells, outstanding, simulate
 from filters.state import State
 from filters.thinning import thinned
-from filters.threads import spread
+from filters.threads import for_each
 
 # Of each path's own filter and forecast. Their noise adds to the variance, so they are not fewer.
 PARTICLES, SCENARIOS = 256, 256
@@ -39,7 +40,7 @@ def one_year(state: State, outlook: Forecast, threads: int | None) -> OneYear:
     due, paid = _next_year(state, outlook, count, threads)
     closing = {line: np.zeros(paths) for line in paid}
     if paid:
-        spread(_reserve_again, paths, threads, state, due, paid, closing)
+        for_each(partial(_reserve_again, state, due, paid, closing), paths, threads)
     results = {}
     for line, (on_paid, on_closing) in _systemic(state, outlook):
         ultimate = (paid[line] * on_paid).sum(axis=1) + closing[line] * on_closing
@@ -125,28 +126,26 @@ def _recognised(paid: float, closing: float) -> float:
 
 
 def _reserve_again(
-    start: int,
-    stop: int,
     state: State,
     cells: dict[str, Places],
     paid: dict[str, Floats],
     closing: dict[str, Floats],
+    path: int,
 ) -> None:
-    """Fill in each line's `closing` reserve for the paths from `start` to `stop`."""
-    for path in range(start, stop):
-        amounts: dict[Place, dict[int, Given]] = {}
-        for line, payments in paid.items():
-            origins, developments = (each.tolist() for each in cells[line])
-            for origin, j, amount in zip(origins, developments, payments[path].tolist(), strict=True):
-                amounts.setdefault((line, origin), {})[j] = Given(amount, cumulative=False)
-        later = fitting.take(_small_copy(state, path), Arrival(amounts, {}), threads=1).state
-        model, remaining = later.model, {}
-        for line in paid:
-            left = outstanding(later, model, line)
-            one_sum = np.zeros((1, len(left[0])), dtype=np.int64)
-            remaining[line] = Cells(*left, one_sum, np.ones(one_sum.shape))
-        for line, scenarios in simulate(later, model, remaining, SCENARIOS, threads=1):
-            closing[line][path] = scenarios.cell_means.sum()
+    """Fill in each line's `closing` reserve on one path."""
+    amounts: dict[Place, dict[int, Given]] = {}
+    for line, payments in paid.items():
+        origins, developments = (each.tolist() for each in cells[line])
+        for origin, j, amount in zip(origins, developments, payments[path].tolist(), strict=True):
+            amounts.setdefault((line, origin), {})[j] = Given(amount, cumulative=False)
+    later = fitting.take(_small_copy(state, path), Arrival(amounts, {}), threads=1).state
+    model, remaining = later.model, {}
+    for line in paid:
+        left = outstanding(later, model, line)
+        one_sum = np.zeros((1, len(left[0])), dtype=np.int64)
+        remaining[line] = Cells(*left, one_sum, np.ones(one_sum.shape))
+    for line, scenarios in simulate(later, model, remaining, SCENARIOS, threads=1):
+        closing[line][path] = scenarios.cell_means.sum()
 
 
 def _small_copy(state: State, path: int) -> State:

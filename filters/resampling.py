@@ -3,6 +3,7 @@
 import numpy as np
 
 from filters.arrays import Floats, Integers
+from filters.kernels import choosing
 
 # How many resamplings back a particle's ancestors are remembered.
 GENERATIONS = 6
@@ -22,12 +23,9 @@ def reweigh(weights: Floats, log_mass: Floats) -> Floats:
         return normalise(np.log(weights) + log_mass)
 
 
-def systematic(weights: Floats, count: int, random: np.random.Generator) -> Integers:
+def systematic(weights: Floats, count: int, random: np.random.Generator | None) -> Integers:
     """`count` particles in ascending order, each as near to `count` × its weight times as can be."""
-    totals = np.cumsum(weights)
-    ends = (totals[:-1] * (count / totals[-1]) + (1 - random.random())).astype(np.int64)
-    chosen: Integers = np.bincount(ends, minlength=count)[:count].cumsum()
-    return chosen
+    return choosing.systematic(weights, count, 1 - random.random() if random else 0.5)
 
 
 def descend(lineage: Integers, ancestors: Integers) -> Integers:

@@ -64,15 +64,11 @@ def simulate(
 ) -> Iterator[tuple[str, Scenarios]]:
     """At least `count` scenarios for each wanted line that has a cloud and a cell, in order of position."""
     fit, seed, pairs = state.fit, state.settings.seed, (count + 1) // 2
-    furthest = max(
-        (model.calendars(*cells[:2]).max(initial=fit.now) for cells in wanted.values()), default=fit.now
-    )
-    columns = departures.SYSTEMIC + 1 + furthest - fit.now
-    shocks = generator(seed, Use.SHOCKS, fit.steps).standard_normal((columns, pairs)).T.copy()
+    shared_key = int(generator(seed, Use.SHOCKS, fit.steps).integers(2**63))
     for position, line in enumerate(fit.clouds):
         if line in wanted and len(wanted[line].origins):
             random = generator(seed, Use.SCENARIOS, fit.steps, position)
-            yield line, _simulate_line(state, model, line, wanted[line], shocks, random, threads)
+            yield line, _simulate_line(state, model, line, wanted[line], pairs, shared_key, random, threads)
 
 
 def _simulate_line(
@@ -80,52 +76,57 @@ def _simulate_line(
     model: Model,
     line: str,
     cells: Cells,
-    shocks: Floats,
+    pairs: int,
+    shared_key: int,
     random: np.random.Generator,
     threads: int | None,
 ) -> Scenarios:
-    cloud, rows, now = state.fit.clouds[line], state.ledger[line], state.fit.now
-    particles, pairs = len(cloud.weights), len(shocks)
-    terms = model.terms(cloud.frame, cells.origins, cells.developments)
-    growth = Growth(model, cloud.frame, cloud.parameters, cloud.factors, particles, random).extend(
-        terms.used()
-    )
-    births, design, born = growth.births(), terms.among(growth.factors), growth.factors[len(cloud.factors) :]
-    ahead = np.where(kinds_of(born) == Kind.SHOCK, indexes_of(born) - now, 0)
-    shared = np.where(ahead > 0, departures.SYSTEMIC + ahead, -1)
-    years = (model.calendars(*cells[:2]) - now).clip(min=0) / model.timeline.periods_per_year
-    judged = state.settings.judgement.about(state.portfolio, line).inflation[-1:]
-    further = [
-        *departures.systemic(model, cloud.parameters, years),
-        *(departures.inflation(each, years) for each in judged),
-    ]
-    births, design, shared = departures.added(further, births, design, shared, len(growth.factors))
-
+    cloud, rows = state.fit.clouds[line], state.ledger[line]
     # In the paper's filters a particle spans all lines, so each line must make the same choices.
     joint = state.settings.filter != "marginal"
     chooser = generator(state.settings.seed, Use.SHOCKS, state.fit.steps, 1) if joint else random
     rounds = 1 if joint else max(1, pairs // DRAWS)
-    draws = -(-pairs // rounds)
-    chosen = resampling.systematic(cloud.weights, draws, chooser).repeat(rounds)[:pairs]
-    places = chooser.permutation(pairs)
-    plan = simulating.Plan(chosen, places, shared, shocks, int(random.integers(2**63)), rounds)
+    chosen, places = (
+        resampling.systematic(cloud.weights, -(-pairs // rounds), chooser),
+        chooser.permutation(pairs),
+    )
     families = np.empty(pairs, dtype=np.int64)
-    families[places] = _families(cloud)[chosen]
+    families[places] = _families(cloud)[chosen].repeat(rounds)[:pairs]
+
+    parameters = {name: values[chosen] for name, values in cloud.parameters.items()}
+    growth = Growth(model, cloud.frame, parameters, cloud.factors, len(chosen), random)
+    births, design, shared = _future_factors(state, line, cells, growth)
+    plan = simulating.Plan(chosen, places, shared, shared_key, int(random.integers(2**63)), rounds)
+    law, unit = model.law(parameters, len(chosen)), cloud.frame.unit
     if model.family == "gaussian":
-        amounts, means = gaussian.draw(cloud, births, design, model.law(cloud.parameters, particles), plan)
-        paid, expected = (
-            gaussian.summed(x, cells.groups, cells.worth * cloud.frame.unit) for x in (amounts, means)
-        )
-        return Scenarios(paid, means.mean(axis=0) * cloud.frame.unit, expected, families.repeat(2))
+        amounts, means = gaussian.draw(cloud, births, design, law, plan)
+        paid, expected = (gaussian.summed(x, cells.groups, cells.worth * unit) for x in (amounts, means))
+        return Scenarios(paid, means.mean(axis=0) * unit, expected, families.repeat(2))
     ceiling = _ceiling(model, rows, cells)
     chance, size = _recoveries(model, cloud, rows, cells, _central(cloud, births, design, ceiling))
-    future = simulating.Future(ceiling, chance, size, cells.groups, cells.worth * cloud.frame.unit)
-    chunks, shape = -(-draws // (simulating.CHUNK * WIDTH)), (cells.groups.max() + 1, 2 * pairs)
-    outcome = simulating.Outcome(np.empty(shape), np.empty(shape), np.zeros((chunks, len(cells.origins))))
-    law = model.law(cloud.parameters, particles)
-    spread(simulating.simulate, chunks, threads, cloud.gaussians, births, design, law, plan, future, outcome)
-    cell_means = outcome.cell_sums.sum(axis=0) * (cloud.frame.unit / (2 * pairs))
+    future = simulating.Future(ceiling, chance, size, cells.groups, cells.worth * unit)
+    pieces, shape = -(-len(chosen) // WIDTH), (cells.groups.max() + 1, 2 * pairs)
+    outcome = simulating.Outcome(np.empty(shape), np.empty(shape), np.zeros((pieces, len(cells.origins))))
+    spread(simulating.simulate, pieces, threads, cloud.gaussians, births, design, law, plan, future, outcome)
+    cell_means = outcome.cell_sums.sum(axis=0) * (unit / (2 * pairs))
     return Scenarios(outcome.payments.T, cell_means, outcome.expected.T, families.repeat(2))
+
+
+def _future_factors(state: State, line: str, cells: Cells, growth: Growth) -> tuple[Births, Design, Integers]:
+    """The factors that the cells need and the cloud lacks, the cells' design, and the shock behind each factor."""
+    model, now, live = growth.model, state.fit.now, len(growth.factors)
+    terms = model.terms(growth.frame, cells.origins, cells.developments)
+    factors = growth.extend(terms.used()).factors
+    ahead = np.where(kinds_of(factors[live:]) == Kind.SHOCK, indexes_of(factors[live:]) - now, 0)
+    years = (model.calendars(*cells[:2]) - now).clip(min=0) / model.timeline.periods_per_year
+    judged = state.settings.judgement.about(state.portfolio, line).inflation[-1:]
+    further = [
+        *departures.systemic(model, growth.values, years),
+        *(departures.inflation(each, years) for each in judged),
+    ]
+    shared = [*np.where(ahead > 0, departures.SYSTEMIC + ahead, -1), *(each.shared for each in further)]
+    design = departures.widened(terms.among(factors), further, len(factors))
+    return growth.births([each.variance for each in further]), design, np.array(shared, dtype=np.int64)
 
 
 def _ceiling(model: Model, rows: Rows, cells: Cells) -> Floats:

@@ -40,7 +40,7 @@ class State:
     @property
     def nbytes(self) -> int:
         cells = sum(len(row.entries) for rows in self.ledger.values() for row in rows.values())
-        return sum(cloud.nbytes for cloud in self.fit.clouds.values()) + 100 * cells
+        return sum(cloud.nbytes for cloud in self.fit.clouds.values()) + 300 * cells
 
     @property
     def model(self) -> Model:

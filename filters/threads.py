@@ -3,12 +3,17 @@
 Numba's own thread layers are avoided: one breaks on fork, and the other on concurrent callers.
 """
 
+import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from itertools import repeat
+from contextlib import contextmanager
+from functools import cache, partial
 from typing import Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from filters.kernels.sharing import Pieces
 
 Arguments = ParamSpec("Arguments")
 Item = TypeVar("Item")
@@ -25,24 +30,54 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores(), thread_name_prefix="kernel")
 
 
+@contextmanager
+def spreading(
+    kernel: Callable[Concatenate[Pieces, Arguments], None],
+    count: int,
+    threads: int | None,
+    *arguments: Arguments.args,
+    **keywords: Arguments.kwargs,
+) -> Iterator[None]:
+    """Other threads start on `count` pieces of a kernel's work, and this one joins them after the `with` block."""
+    pieces = np.array([0, count], dtype=np.int64)
+    work = partial(kernel, pieces, *arguments, **keywords)
+    others = [_pool(os.getpid()).submit(work) for _ in range(min(threads or cores(), count) - 1)]
+    try:
+        yield
+        work()
+    except BaseException:
+        pieces[1] = 0  # Only on failure, since it also drops a piece that another thread has just claimed.
+        raise
+    finally:
+        for other in others:
+            if not other.cancel():  # It never started if the pool is busy with another portfolio.
+                other.result()
+
+
 def spread(
-    kernel: Callable[Concatenate[int, int, Arguments], None],
+    kernel: Callable[Concatenate[Pieces, Arguments], None],
     count: int,
     threads: int | None,
     *arguments: Arguments.args,
     **keywords: Arguments.kwargs,
 ) -> None:
-    """Call `kernel(start, stop, *arguments)` on ranges that cover 0 to `count`."""
-    shares = max(1, min(threads or cores(), count))
-    ranges = [(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
-    others = [(_pool(os.getpid()).submit(kernel, *each, *arguments, **keywords), each) for each in ranges[1:]]
-    kernel(*ranges[0], *arguments, **keywords)
-    for other, each in others:
-        # If the pool is busy with another portfolio, do the work here and do not wait behind it.
-        if other.cancel():
-            kernel(*each, *arguments, **keywords)
-        else:
-            other.result()
+    with spreading(kernel, count, threads, *arguments, **keywords):
+        pass
+
+
+def for_each(work: Callable[[int], None], count: int, threads: int | None) -> None:
+    """Call a Python function, which spends its time outside the interpreter, on each number under `count`."""
+    numbers = itertools.count()
+
+    def claiming(pieces: Pieces) -> None:
+        try:
+            while (piece := next(numbers)) < pieces[1]:
+                work(piece)
+        except BaseException:
+            pieces[1] = 0
+            raise
+
+    spread(claiming, count, threads)
 
 
 def each_in_parallel(
@@ -53,6 +88,6 @@ def each_in_parallel(
     workers = max(1, min(threads, len(items)))
     pool = ThreadPoolExecutor(workers, thread_name_prefix="portfolio")
     try:
-        yield from pool.map(work, items, repeat(threads // workers))
+        yield from pool.map(work, items, itertools.repeat(threads // workers))
     finally:
         pool.shutdown(cancel_futures=True)

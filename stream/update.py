@@ -24,7 +24,7 @@ def update(state: State, event: Event, threads: int | None = None) -> tuple[Stat
 
     A known cell is ignored, a new one absorbed, and a changed one restated. Raises `InputError`.
     """
-    before, comparison = state, Comparison(state, threads)
+    before, comparison = state, Comparison(state)
     taken = fitting.take(*admit(state, event), threads, comparison)
     outlook = forecast(taken.state, threads)
     state = replace(taken.state, sequence=before.sequence + 1, expectations=outlook.expectations)

@@ -77,7 +77,7 @@ def _targets(state: State, everything: Ledger, until: float) -> Targets:
             if not row.entries:
                 continue
             end = (row.entries[-1].development, row.paid)
-            for each in everything[line][origin].increments():
+            for each in everything[line][origin].increments:
                 is_due = state.timeline.calendar(origin, each.development) <= until
                 if is_due and end[0] < each.development <= state.horizon:
                     end = (each.development, each.paid)
@@ -122,6 +122,6 @@ def _mack(state: State, targets: Targets, paid: float, outcome: float) -> Score 
 def _triangle(rows: Rows) -> Floats:
     cumulative = np.full((len(rows), max(row.entries[-1].development for row in rows.values())), np.nan)
     for position, row in enumerate(rows.values()):
-        for each in row.increments():
+        for each in row.increments:
             cumulative[position, each.development - 1] = each.paid
     return cumulative

@@ -1,5 +1,6 @@
 """The `evoreserve` command. A subcommand's module is imported only when it runs, so `--help` is quick."""
 
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -40,7 +41,13 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(f"evoreserve.cli.{cmd_name.replace('-', '_')}").command
+        # Modules are never garbage, and searching them for it takes a fifth of a short command's time.
+        gc.disable()
+        try:
+            command: click.Command = import_module(f"evoreserve.cli.{cmd_name.replace('-', '_')}").command
+        finally:
+            gc.freeze()
+            gc.enable()
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

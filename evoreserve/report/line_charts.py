@@ -69,7 +69,7 @@ def development(state: State, name: str, summary: LineSummary, fit: LineDiagnosi
 
 def _panel(row: Row, misses: dict[int, float], future: Sequence[float], summary: Summary) -> list[Figure]:
     """A cell that was not fitted, such as an excluded one, moves the fit by what it paid."""
-    known = row.increments()
+    known = row.increments
     x, paid = [each.development for each in known], [each.paid for each in known]
     fitted = [a - b for a, b in zip(paid, accumulate(misses.get(j, 0.0) for j in x), strict=True)]
     hover = {"hovertemplate": f"Development %{{x}}: {AMOUNT}"}

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels import draws, lanes
-from filters.kernels.compiling import kernel
+from filters.kernels import blocks, draws
+from filters.kernels.blocks import LANES, ONE, ZERO, Single, Singles
+from filters.kernels.compiling import kernel, part
 from filters.kernels.draws import Counter
-from filters.kernels.lanes import LANES, ONE, ZERO, Single, Singles, lean
+from filters.kernels.sharing import Pieces, claimed
 from filters.kernels.walking import PARAMETERS, VARIATION, Walks
 from filters.kernels.weighing import SCRATCH, Payments, weigh
 
@@ -32,7 +33,7 @@ class Move(NamedTuple):
     source: Integers  # (moving,); -1 for the Θ of a line that starts here
     shrinkage: float
     shift: Floats
-    root: Floats  # (moving, moving), lower triangular
+    root: Floats  # (moving, moving), lower triangular, with nothing between Θ and ψ
     keep_moving: Integers  # The rows of the workspace that make the new swarm.
     keep_carried: Integers
 
@@ -51,22 +52,24 @@ class Scales(NamedTuple):
 
 @kernel
 def moments(
-    start: int, stop: int, moving: Singles, weights: Floats, about: Singles, first: Integers, sums: Floats
+    pieces: Pieces, moving: Singles, weights: Floats, about: Singles, first: Integers, sums: Floats
 ) -> None:
     """For each chunk, Σ w d dᵀ from column `first` to the diagonal, and Σ w d in the last; d = value − `about`."""
     size, count = moving.shape
-    work = np.zeros((size + 2, LANES), dtype=np.float32)
-    for block in range(start * CHUNK, min(stop * CHUNK, (count + LANES - 1) // LANES)):
-        add_moments(moving, block * LANES, weights, about, first, work, sums[block // CHUNK])
+    work = blocks.workspace(size + 6)
+    for chunk in claimed(pieces):
+        for base in range(chunk * CHUNK * LANES, min((chunk + 1) * CHUNK * LANES, count), LANES):
+            add_moments(moving, base, weights, about, first, work, sums[chunk])
 
 
-@lean
+@part
 def add_moments(
     moving: Singles, base: int, weights: Floats, about: Singles, first: Integers, work: Singles, total: Floats
 ) -> None:
     size, given = len(moving), weights[base : base + LANES]
-    share, weighted = work[size], work[size + 1]
-    lanes.fill(share, 0.0)
+    share, weighted = work[size + 4], work[size + 5]
+    blocks.fill(work[size], 1.0)
+    blocks.fill(share, 0.0)
     for lane in range(len(given)):
         share[lane] = given[lane] if given[lane] > 1e-24 else 0.0  # Less would be slow, as well as nothing.
     for i in range(size):
@@ -75,12 +78,14 @@ def add_moments(
             gap[lane] = source[lane] - centre
         for lane in range(LANES):
             weighted[lane] = gap[lane] * share[lane]
-        total[i, size] += lanes.dot(share, gap)
-        for j in range(first[i], i + 1):
-            total[i, j] += lanes.dot(weighted, work[j])
+        total[i, size] += blocks.dots(weighted, work, size)[0]
+        for j in range(first[i], i + 1, 4):
+            products = blocks.dots(weighted, work, j)
+            for k in range(min(4, i + 1 - j)):
+                total[i, j + k] += products[k]
 
 
-@lean
+@part
 def fetch(
     target: Singles, source: Singles, chosen: Integers, drawing: bool, factor: float, shift: float
 ) -> None:
@@ -94,7 +99,7 @@ def fetch(
             target[lane] = Single(factor) * block[lane] + Single(shift)
 
 
-@lean
+@part
 def store(target: Singles, work: Singles, rows: Integers, base: int, width: int) -> None:
     for k in range(len(rows)):
         into, source = target[k, base:], work[rows[k]]
@@ -102,21 +107,21 @@ def store(target: Singles, work: Singles, rows: Integers, base: int, width: int)
             into[lane] = source[lane]
 
 
-@lean
+@part
 def constrain(scales: Scales, k: int, standard: Singles, value: Singles) -> None:
     centre, spread, reach = Single(scales.centre[k]), Single(scales.spread[k]), Single(scales.reach)
     for lane in range(LANES):
-        standard[lane] = np.rint(lanes.within(standard[lane], -reach, reach) * Single(1 / GRID)) * Single(
+        standard[lane] = np.rint(blocks.within(standard[lane], -reach, reach) * Single(1 / GRID)) * Single(
             GRID
         )
-        value[lane] = lanes.exp(centre + spread * standard[lane])
+        value[lane] = blocks.exp(centre + spread * standard[lane])
     low, width = Single(scales.low[k]), Single(scales.width[k])
     if width > ZERO:
         for lane in range(LANES):
             value[lane] = low + width * (value[lane] / (ONE + value[lane]))
 
 
-@lean
+@part
 def shrink(
     old: Swarm,
     chosen: Integers,
@@ -136,12 +141,10 @@ def shrink(
         if move.source[i] >= 0:
             fetch(work[i], old.moving[move.source[i]], chosen, drawing, move.shrinkage, move.shift[i])
         else:
-            lanes.fill(work[i], move.shift[i])
+            blocks.fill(work[i], move.shift[i])
         if drawing:
-            counter = lanes.fill_normals(normals[i], counter)
-            for j in range(i + 1):
-                if move.root[i, j] != 0.0:
-                    lanes.add_scaled(work[i], move.root[i, j], normals[j])
+            counter = blocks.fill_normals(normals[i], counter)
+            blocks.add_combination(work[i], move.root[i], normals, 0 if is_theta else len(scales.slot), i + 1)
         if is_theta:
             constrain(scales, i, work[i], parameters[scales.slot[i]])
     for i in range(len(old.carried)):
@@ -149,7 +152,7 @@ def shrink(
     return counter
 
 
-@lean
+@part
 def bear(
     walks: Walks, parameters: Singles, drawing: bool, counter: Counter, work: Singles, normals: Singles
 ) -> None:
@@ -157,15 +160,15 @@ def bear(
     own, common, shock = normals[0], normals[1], -1
     for birth in range(len(walks.shift)):
         target = work[len(work) - len(walks.shift) + birth]
-        lanes.fill(target, walks.shift[birth])
+        blocks.fill(target, walks.shift[birth])
         for slot in range(walks.parents.shape[1]):
             if walks.parents[birth, slot] >= 0:
-                lanes.add_scaled(target, walks.coefficients[birth, slot], work[walks.parents[birth, slot]])
+                blocks.add_scaled(target, walks.coefficients[birth, slot], work[walks.parents[birth, slot]])
         if not drawing:
             continue
-        counter = lanes.fill_normals(own, counter)
+        counter = blocks.fill_normals(own, counter)
         if walks.shock[birth] > shock:
-            shock, counter = walks.shock[birth], lanes.fill_normals(common, counter)
+            shock, counter = walks.shock[birth], blocks.fill_normals(common, counter)
         if walks.shock[birth] >= 0:
             loading = parameters[walks.loading[birth]]
             for lane in range(LANES):
@@ -183,8 +186,7 @@ def bear(
 
 @kernel
 def advance(
-    start: int,
-    stop: int,
+    pieces: Pieces,
     old: Swarm,
     ancestors: Integers,
     move: Move,
@@ -195,19 +197,19 @@ def advance(
     new: Swarm,
     log_likelihood: Singles,
 ) -> None:
-    """Shrink Θ and ψ, bear the row's factors, and weigh its payments, in the blocks from `start` to `stop`.
+    """Shrink Θ and ψ, bear the row's factors, and weigh its payments. A piece is a block of particles.
 
     With a negative `key` it is the look-ahead: no particle is resampled, nothing is drawn, and `new` is left.
     """
     moving, drawing = len(move.source), key >= 0
-    work = np.zeros((moving + len(old.carried) + len(walks.shift), LANES), dtype=np.float32)
-    normals = np.zeros((moving + 2, LANES), dtype=np.float32)
-    parameters = np.zeros((len(scales.fixed), LANES), dtype=np.float32)
-    scratch = np.zeros((SCRATCH + 1, LANES), dtype=np.float32)
+    work = blocks.workspace(moving + len(old.carried) + len(walks.shift))
+    normals = blocks.workspace(moving + 2)
+    parameters = blocks.workspace(len(scales.fixed))
+    scratch = blocks.workspace(SCRATCH + 1)
     total = scratch[SCRATCH]
     for slot in range(len(scales.fixed)):
-        lanes.fill(parameters[slot], scales.fixed[slot])
-    for block in range(start, stop):
+        blocks.fill(parameters[slot], scales.fixed[slot])
+    for block in claimed(pieces):
         base = block * LANES
         chosen = ancestors[base : base + LANES]
         counter = shrink(

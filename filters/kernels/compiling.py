@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event, runtime
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 HERE = Path(__file__).parent
@@ -64,19 +64,35 @@ def _copy(source: Path, target: Path) -> None:
         partial.replace(copy)
 
 
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import its whole compiler and SciPy, which takes longer than most commands."""
+        try:
+            runtime.rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except (
+            AttributeError,
+            OSError,
+        ):  # Another Numba's insides, or a file in use: its own way handles both.
+            return super().load_overload(signature, context)
+
+
 def kernel(function: Function) -> Function:
     """A function that Python calls: cached, and run without the interpreter's lock."""
-    folder, before = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = before
+    compiled, before = numba.njit(**_OPTIONS)(function), numba.config.CACHE_DIR
+    if (folder := cache_folder()) is not None:
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            compiled._cache = _Cache(function)
+        finally:
+            numba.config.CACHE_DIR = before
+    return cast(Function, compiled)
 
 
-def part(function: Function) -> Function:
-    """A function that only kernels call."""
-    return cast(Function, numba.njit(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+def part(function: Function, **options: Any) -> Function:
+    """A function that only kernels call. It makes no array, and so need not count references to any."""
+    options = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True, "_nrt": False} | options
+    return cast(Function, numba.njit(**options)(function))
 
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}

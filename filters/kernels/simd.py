@@ -113,6 +113,50 @@ def put(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return types.none(array, types.intp, _LANES), lower
 
 
+def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
+    """Each round swaps the off-diagonal quarters of ever larger squares."""
+    for half in (1 << level for level in range(WIDTH.bit_length() - 1)):
+        low = [k + (WIDTH - half) * bool(k & half) for k in range(WIDTH)]
+        masks = [ir.VectorType(ir.IntType(32), WIDTH)([k + shift for k in low]) for shift in (0, half)]
+        vectors = [
+            builder.shuffle_vector(vectors[k & ~half], vectors[k | half], masks[bool(k & half)])
+            for k in range(WIDTH)
+        ]
+    return vectors
+
+
+def _turning(inwards: bool) -> Callable[..., Any]:
+    def lower(context: Any, code: Any, signature: Any, values: Any) -> Any:
+        table, particles, work = (
+            context.make_array(kind)(context, code, value)
+            for kind, value in zip(signature.args[:3], values, strict=False)
+        )
+        column, width = values[3], code.extract_value(table.shape, 1)
+        rows, columns = [], []
+        for k in map(column.type, range(WIDTH)):
+            start = code.add(code.mul(code.load(code.gep(particles.data, [k])), width), column)
+            rows.append(code.bitcast(code.gep(table.data, [start]), _DOUBLES.as_pointer()))
+            columns.append(code.gep(code.bitcast(work.data, _DOUBLES.as_pointer()), [code.add(column, k)]))
+        sources, targets = (rows, columns) if inwards else (columns, rows)
+        turned = _transposed(code, [code.load(each, align=8) for each in sources])
+        for vector, target in zip(turned, targets, strict=True):
+            code.store(vector, target, align=8)
+        return context.get_dummy_value()
+
+    return lower
+
+
+@intrinsic
+def turn_in(typing: Any, table: Any, particles: Any, work: Any, column: Any) -> Any:
+    """Copy `WIDTH` columns of some particles' rows, in a C-ordered table, to the same rows of a working array."""
+    return (types.none(table, particles, work, types.intp), _turning(True)) if table.is_c_contig else None
+
+
+@intrinsic
+def turn_out(typing: Any, table: Any, particles: Any, work: Any, column: Any) -> Any:
+    return (types.none(table, particles, work, types.intp), _turning(False)) if table.is_c_contig else None
+
+
 @intrinsic
 def lane(typing: Any, value: Any, position: Any) -> Any:
     return types.float64(_LANES, types.intp), lambda context, code, _, values: code.extract_element(*values)

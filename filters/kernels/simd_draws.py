@@ -1,8 +1,11 @@
-"""Random `Lanes`. Each function takes a counter, as in `draws`, and gives it back advanced."""
+"""Random `Lanes`. A function that draws takes a counter, as in `draws`, and gives it back advanced."""
 
+import numpy as np
+
+from filters.arrays import Integers
 from filters.kernels.compiling import part
-from filters.kernels.draws import STRIDE, Counter
-from filters.kernels.simd import WIDTH, Lanes, anywhere, same, scrambled, sqrt, where
+from filters.kernels.draws import STRIDE, Counter, scramble
+from filters.kernels.simd import WIDTH, Lanes, anywhere, same, scrambled, sqrt, where, with_lane
 from filters.kernels.simd_math import exp, larger, log, smaller
 
 # From this precision or this many expected claims on, a Tweedie amount is drawn as a shifted gamma.
@@ -17,8 +20,23 @@ def uniform(counter: Counter) -> tuple[Lanes, Counter]:
 
 @part
 def normal(counter: Counter) -> tuple[Lanes, Counter]:
-    """By Acklam's rational approximation of the quantile, whose relative error is under 1.2e-9."""
     level, counter = uniform(counter)
+    return normal_quantile(level), counter
+
+
+@part
+def normals_at(counter: Counter, places: Integers) -> Lanes:
+    """The standard normals at some places of the one sequence that starts from a counter."""
+    level = same(0.0)
+    for position in range(WIDTH):
+        bits = scramble(counter + Counter(places[position] + 1) * STRIDE)
+        level = with_lane(level, position, (np.int64(bits >> Counter(12)) + 0.5) * 2.0**-52)
+    return normal_quantile(level)
+
+
+@part
+def normal_quantile(level: Lanes) -> Lanes:
+    """Acklam's rational approximation, whose relative error is under 1.2e-9."""
     x = level - 0.5
     r = x * x
     top = ((-39.69683028665376 * r + 220.9460984245205) * r - 275.9285104469687) * r + 138.3577518672690
@@ -36,7 +54,7 @@ def normal(counter: Counter) -> tuple[Lanes, Counter]:
             (0.007784695709041462 * r + 0.3224671290700398) * r + 2.445134137142996
         ) * r + 3.754408661907416
         z = where(in_tail, where(x < 0.0, top, -top) / (low * r + 1.0), z)
-    return z, counter
+    return z
 
 
 @part

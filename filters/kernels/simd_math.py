@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels.compiling import part
+from filters.kernels.compiling import kernel, part
 from filters.kernels.simd import (
     WIDTH,
     Lanes,
     exponent_bits,
     get,
-    lane,
     put,
     same,
     shifted_up,
+    turn_in,
+    turn_out,
     where,
     with_lane,
 )
@@ -89,17 +90,22 @@ def pick(values: Floats, particles: Integers) -> Lanes:
 @part
 def pick_rows(table: Floats, particles: Integers, into: Floats) -> None:
     """Turn the rows of `WIDTH` particles into the first rows of a working array."""
-    for column in range(table.shape[1]):
-        value = same(0.0)
-        for position in range(WIDTH):
-            value = with_lane(value, position, table[np.uint64(particles[position]), column])
-        put(into, column, value)
+    whole = table.shape[1] // WIDTH * WIDTH
+    for column in range(0, whole, WIDTH):
+        turn_in(table, particles, into, column)
+    for column in range(whole, table.shape[1]):
+        put(into, column, pick(table[:, column], particles))
 
 
 @part
-def place(value: Lanes, table: Floats, particles: Integers, column: int) -> None:
-    for position in range(WIDTH):
-        table[np.uint64(particles[position]), np.uint64(column)] = lane(value, position)
+def place_rows(work: Floats, particles: Integers, table: Floats) -> None:
+    """The reverse of `pick_rows`."""
+    whole = table.shape[1] // WIDTH * WIDTH
+    for column in range(0, whole, WIDTH):
+        turn_out(table, particles, work, column)
+    for column in range(whole, table.shape[1]):
+        for position in range(WIDTH):
+            table[particles[position], column] = work[column, position]
 
 
 @part
@@ -108,7 +114,9 @@ def triangle(i: int, j: int) -> int:
     return (max(i, j) * (max(i, j) + 1) >> 1) + min(i, j)
 
 
-@part
+@kernel
 def workspace(rows: int) -> Floats:
-    """A working array of zeros."""
-    return np.zeros((rows, WIDTH))
+    """A working array of zeros, in which no row straddles two cache lines."""
+    memory = np.zeros((rows + 1) * WIDTH)
+    start = -int(np.int64(memory.ctypes.data) // 8) % WIDTH
+    return memory[start : start + rows * WIDTH].reshape(rows, WIDTH)

@@ -10,21 +10,18 @@ from filters.kernels import draws, simd_draws
 from filters.kernels.compiling import kernel, part
 from filters.kernels.draws import Counter
 from filters.kernels.layout import Births, Design, Gaussians, Law, LawLanes, inherit, law_of, log_mean_of
-from filters.kernels.simd import WIDTH, Lanes, anywhere, get, lane, put, same, sqrt, where
+from filters.kernels.sharing import Pieces, claimed
+from filters.kernels.simd import WIDTH, Lanes, anywhere, get, put, same, sqrt, where
 from filters.kernels.simd_math import add, exp, larger, log, pick, pick_rows, smaller, triangle, workspace
-
-# Blocks of `WIDTH` draws of a particle whose expected payments are summed together. It is fixed, so that
-# sums do not depend on threads.
-CHUNK = 4
 
 
 class Plan(NamedTuple):
     """Where each pair of scenarios comes from and goes to."""
 
-    particle: Integers  # (pairs,), ascending
+    particle: Integers  # (draws,), ascending
     place: Integers  # (pairs,): its scenarios are rows 2 × place and the next
-    shared: Integers  # (births,): which of `shocks` drives a new factor; -1 for a draw of its own
-    shocks: Floats  # (pairs, shocks), by place: standard normals that all lines have in common
+    shared: Integers  # (births,): which shared shock drives a new factor; -1 for a draw of its own
+    shared_key: int  # The same for all lines. With a shock and a place, it gives a standard normal.
     key: int
     rounds: int  # Each draw of a particle serves this many pairs in a row.
 
@@ -42,7 +39,7 @@ class Future(NamedTuple):
 class Outcome(NamedTuple):
     payments: Floats  # (groups, scenarios)
     expected: Floats  # (groups, scenarios): the mean of `payments` given the scenario's factors
-    cell_sums: Floats  # (chunks, cells): each cell's expected payment, summed over a chunk's scenarios
+    cell_sums: Floats  # (pieces, cells): each cell's expected payment, summed over a piece's scenarios
 
 
 @part
@@ -127,10 +124,68 @@ def deliver(sums: Floats, places: Integers, wanted: Floats, outcome: Outcome) ->
         put(sums, row, same(0.0))
 
 
+@part
+def find_centres(
+    births: Births, design: Design, future: Future, chosen: Integers, factors: Floats, centres: Floats
+) -> None:
+    """Each cell's central log-mean, from the means of the live factors in the first rows of `factors`."""
+    size, previous = len(factors) - len(births.shift), same(math.inf)
+    for birth in range(len(births.shift)):
+        put(factors, size + birth, births.shift[birth] + inherit(births, birth, chosen, factors, 0))
+    for cell in range(len(centres)):
+        previous = smaller(log_mean_of(design, cell, factors, 0), previous + future.ceiling[cell])
+        put(centres, cell, design.offset[cell] + previous)
+
+
+@part
+def bear(
+    births: Births, plan: Plan, chosen: Integers, places: Integers, factors: Floats, counter: Counter
+) -> Counter:
+    """Draw the future factors' deviations, after those of the live ones."""
+    size = len(factors) - len(births.shift)
+    for birth in range(len(births.shift)):
+        if plan.shared[birth] >= 0:
+            z = simd_draws.normals_at(draws.start(plan.shared_key, plan.shared[birth]), places)
+        else:
+            z, counter = simd_draws.normal(counter)
+        step = z * sqrt(pick(births.variance[birth], chosen))
+        put(factors, size + birth, step + inherit(births, birth, chosen, factors, 0))
+    return counter
+
+
+@part
+def pay_cells(
+    design: Design,
+    future: Future,
+    law: LawLanes,
+    centres: Floats,
+    factors: Floats,
+    wanted: Lanes,
+    sums: Floats,
+    means: Floats,
+    counter: Counter,
+) -> Counter:
+    """Add both scenarios of each pair to their groups' `sums`, and their expected payments to the cells' `means`."""
+    noise = sqrt(law.noise)
+    for cell in range(len(centres)):
+        z, counter = simd_draws.normal(counter)
+        deviation = log_mean_of(design, cell, factors, 0) + noise * z
+        for side in range(2):
+            log_mean = get(centres, cell) + temper(-deviation if side else deviation)
+            amount, mean, counter = pay(
+                log_mean, law, future.recovery_chance[cell], future.recovery_size[cell], counter
+            )
+            add(means, cell, wanted * mean)
+            for k in range(len(future.groups)):
+                if future.groups[k, cell] >= 0:
+                    add(sums, 4 * future.groups[k, cell] + side, future.worth[k, cell] * amount)
+                    add(sums, 4 * future.groups[k, cell] + 2 + side, future.worth[k, cell] * mean)
+    return counter
+
+
 @kernel
 def simulate(
-    start: int,
-    stop: int,
+    pieces: Pieces,
     cloud: Gaussians,
     births: Births,
     design: Design,
@@ -139,55 +194,37 @@ def simulate(
     future: Future,
     outcome: Outcome,
 ) -> None:
-    """Write the scenarios of the chunks from `start` to `stop` into `outcome`."""
-    size, born, cells, pairs = cloud.mean.shape[1], len(births.shift), len(design.offset), len(plan.particle)
+    """Write the scenarios into `outcome`. A piece is `WIDTH` draws; `births` and `laws` are by draw."""
+    size, cells, pairs = cloud.mean.shape[1], len(design.offset), len(plan.place)
     rank = size if cloud.covariance.shape[1] else 0
-    root, factors, centres = workspace(triangle(rank, 0)), workspace(size + born), workspace(cells)
-    sums, means, wanted = workspace(4 * len(outcome.payments)), workspace(cells), workspace(1)
-    particles, places = np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64)
-    for block in range(start * CHUNK, min(stop * CHUNK, (pairs - 1) // (WIDTH * plan.rounds) + 1)):
+    root, factors = workspace(triangle(rank, 0)), workspace(size + len(births.shift))
+    centres, means = workspace(cells), workspace(cells)
+    sums, wanted = workspace(4 * len(outcome.payments)), workspace(1)
+    chosen, particles, places = (
+        np.empty(WIDTH, np.int64),
+        np.empty(WIDTH, np.int64),
+        np.empty(WIDTH, np.int64),
+    )
+    for piece in claimed(pieces):
         for position in range(WIDTH):
-            particles[position] = plan.particle[min((block * WIDTH + position) * plan.rounds, pairs - 1)]
+            chosen[position] = min(piece * WIDTH + position, len(plan.particle) - 1)
+            particles[position] = plan.particle[chosen[position]]
         pick_rows(cloud.covariance, particles, root)
         factorise(root, rank, factors)
         pick_rows(cloud.mean, particles, factors)
-        for birth in range(born):
-            put(factors, size + birth, births.shift[birth] + inherit(births, birth, particles, factors, 0))
-        previous = same(math.inf)
-        for cell in range(cells):
-            previous = smaller(log_mean_of(design, cell, factors, 0), previous + future.ceiling[cell])
-            put(centres, cell, design.offset[cell] + previous)
-        law, counter = law_of(laws, particles), draws.start(plan.key, block)
-        noise = sqrt(law.noise)
+        find_centres(births, design, future, chosen, factors, centres)
+        law, counter = law_of(laws, chosen), draws.start(plan.key, piece)
         for turn in range(plan.rounds):
             for position in range(WIDTH):
-                pair = (block * WIDTH + position) * plan.rounds + turn
+                pair = (piece * WIDTH + position) * plan.rounds + turn
                 places[position], wanted[0, position] = plan.place[min(pair, pairs - 1)], pair < pairs
             for i in range(size):  # From here on, the factors are deviations from the centre.
                 put(factors, i, same(0.0))
             counter = deviate(root, rank, factors, counter)
-            for birth in range(born):
-                if plan.shared[birth] >= 0:
-                    z = pick(plan.shocks[:, plan.shared[birth]], places)
-                else:
-                    z, counter = simd_draws.normal(counter)
-                step = z * sqrt(pick(births.variance[birth], particles))
-                put(factors, size + birth, step + inherit(births, birth, particles, factors, 0))
-            for cell in range(cells):
-                z, counter = simd_draws.normal(counter)
-                deviation = log_mean_of(design, cell, factors, 0) + noise * z
-                for side in range(2):
-                    log_mean = get(centres, cell) + temper(-deviation if side else deviation)
-                    amount, mean, counter = pay(
-                        log_mean, law, future.recovery_chance[cell], future.recovery_size[cell], counter
-                    )
-                    add(means, cell, get(wanted, 0) * mean)
-                    for k in range(len(future.groups)):
-                        if future.groups[k, cell] >= 0:
-                            add(sums, 4 * future.groups[k, cell] + side, future.worth[k, cell] * amount)
-                            add(sums, 4 * future.groups[k, cell] + 2 + side, future.worth[k, cell] * mean)
+            counter = bear(births, plan, chosen, places, factors, counter)
+            counter = pay_cells(design, future, law, centres, factors, get(wanted, 0), sums, means, counter)
             deliver(sums, places, wanted, outcome)
         for cell in range(cells):
             for position in range(WIDTH):
-                outcome.cell_sums[block // CHUNK, cell] += lane(get(means, cell), position)
+                outcome.cell_sums[piece, cell] += means[cell, position]
             put(means, cell, same(0.0))

@@ -18,9 +18,12 @@ from filters.kernels.layout import (
     law_of,
     log_mean_of,
 )
+from filters.kernels.sharing import Pieces, claimed
 from filters.kernels.simd import WIDTH, Lanes, anywhere, get, put, same, where
-from filters.kernels.simd_math import add, exp, larger, log, pick, pick_rows, place, triangle, workspace
+from filters.kernels.simd_math import add, exp, larger, log, pick, pick_rows, place_rows, triangle, workspace
 from filters.kernels.tilting import Tilted
+
+PIECE = 64
 
 
 @part
@@ -50,6 +53,9 @@ def propagate(births: Births, particles: Integers, size: int, mean: Floats, cova
 @part
 def pool(design: Design, first: int, last: int, mean: Floats, shares: Floats) -> Lanes:
     """The log of the sum of some cells' means. `shares` gets each cell's part, the gradient of that log."""
+    if last == first + 1:
+        put(shares, first, same(1.0))
+        return design.offset[first] + log_mean_of(design, first, mean, 0)
     top, total = same(-math.inf), same(0.0)
     for cell in range(first, last):
         put(shares, cell, design.offset[cell] + log_mean_of(design, cell, mean, 0))
@@ -86,40 +92,109 @@ def reweight(
 
 
 @part
-def write(
+def downdate(
+    covariance: Floats, gains: Floats, shrink: Floats, keep: Integers, scratch: Floats, packed: Floats
+) -> None:
+    """Pack covariance − Σ shrink × gain gainᵀ for the kept factors, in tiles of 4 by 2 that stay in registers."""
+    count, size = len(shrink), len(keep)
+    for i in range(size):  # Now each kept factor's gains lie together, after four places for scaled ones.
+        for seen in range(count):
+            put(scratch, (i + 4) * count + seen, get(gains, seen * gains.shape[1] + keep[i]))
+    for i in range(0, size, 4):
+        for k in range(4):
+            for seen in range(count):
+                put(scratch, 4 * seen + k, get(shrink, seen) * get(scratch, (i + k + 4) * count + seen))
+        for j in range(0, min(i + 4, size), 2):
+            a = b = c = d = e = f = g = h = same(0.0)
+            for seen in range(count):
+                left, right = get(scratch, (j + 4) * count + seen), get(scratch, (j + 5) * count + seen)
+                w, x = get(scratch, 4 * seen), get(scratch, 4 * seen + 1)
+                y, z = get(scratch, 4 * seen + 2), get(scratch, 4 * seen + 3)
+                a, b, c, d = a + w * left, b + w * right, c + x * left, d + x * right
+                e, f, g, h = e + y * left, f + y * right, g + z * left, h + z * right
+            subtract(covariance, keep, i, j, a, b, packed)
+            subtract(covariance, keep, i + 1, j, c, d, packed)
+            subtract(covariance, keep, i + 2, j, e, f, packed)
+            subtract(covariance, keep, i + 3, j, g, h, packed)
+
+
+@part
+def subtract(
+    covariance: Floats, keep: Integers, i: int, j: int, left: Lanes, right: Lanes, packed: Floats
+) -> None:
+    """Entries j and j + 1 of row i, as far as they lie in the lower triangle."""
+    if j <= i < len(keep):
+        row, old = triangle(i, 0) + j, keep[np.uint64(i)]
+        put(packed, row, get(covariance, triangle(old, keep[np.uint64(j)])) - left)
+        if j < i:
+            put(packed, row + 1, get(covariance, triangle(old, keep[np.uint64(j + 1)])) - right)
+
+
+@part
+def find_gain(
+    design: Design,
+    first: int,
+    last: int,
+    shares: Floats,
     covariance: Floats,
     gains: Floats,
     shrink: Floats,
-    keep: Integers,
-    scratch: Floats,
-    particles: Integers,
-    packed: Floats,
+    seen: int,
 ) -> None:
-    """Pack covariance − Σ shrink × gain gainᵀ for the kept factors, four entries of a row at a time."""
-    count, size = len(shrink), len(keep)
-    for i in range(size):  # Now each kept factor's gains lie together, after a place for the scaled ones.
-        for seen in range(count):
-            put(scratch, (i + 1) * count + seen, get(gains, seen * gains.shape[1] + keep[i]))
+    """The covariance of the factors with an observation's log-mean, given the step's earlier observations."""
+    size = gains.shape[1]
     for i in range(size):
-        for seen in range(count):
-            put(scratch, seen, get(shrink, seen) * get(scratch, (i + 1) * count + seen))
-        for j in range(0, i + 1, 4):
-            a = b = c = d = same(0.0)
-            for seen in range(count):
-                scaled, row = get(scratch, seen), (j + 1) * count + seen
-                a += scaled * get(scratch, row)
-                b += scaled * get(scratch, row + count)
-                c += scaled * get(scratch, row + 2 * count)
-                d += scaled * get(scratch, row + 3 * count)
-            for k in range(j, min(j + 4, i + 1)):
-                place(get(covariance, triangle(keep[i], keep[k])) - a, packed, particles, triangle(i, k))
-                a, b, c = b, c, d
+        put(gains, seen * size + i, same(0.0))
+    for cell in range(first, last):
+        for term in range(design.columns.shape[1]):
+            if design.weights[cell, term] != 0.0:
+                weight = get(shares, cell) * design.weights[cell, term]
+                add_column(covariance, design.columns[cell, term], weight, size, gains, seen * size)
+    for earlier in range(seen):
+        overlap = get(shrink, earlier) * project(design, first, last, shares, gains, earlier * size)
+        for i in range(size):
+            add(gains, seen * size + i, -overlap * get(gains, earlier * size + i))
+
+
+@part
+def observe(
+    design: Design,
+    evidence: Evidence,
+    seen: int,
+    law: LawLanes,
+    mean: Floats,
+    covariance: Floats,
+    gains: Floats,
+    shrink: Floats,
+    shares: Floats,
+    memory: Floats,
+) -> Lanes:
+    """Move the mean for one observation, note its gain and shrink, and give the log of its likelihood."""
+    first, last, size = evidence.starts[seen], evidence.starts[seen + 1], gains.shape[1]
+    centre, amount = pool(design, first, last, mean, shares), evidence.amount[seen]
+    find_gain(design, first, last, shares, covariance, gains, shrink, seen)
+    variance = larger(project(design, first, last, shares, gains, seen * size), 1e-14)
+    if evidence.doubt[seen] > 0.0:
+        after = tilting.by_normal(math.log(amount), same(evidence.doubt[seen]), centre, variance)
+    else:
+        spread = same(0.0)
+        for cell in range(first, last):
+            share = get(shares, cell)
+            spread += exp(law.power * log(share)) if last > first + 1 else share
+            variance += law.noise * share * share
+        after = reweight(amount, law, law.dispersion * spread, centre, variance, memory)
+    # A particle under which the payment is too unlikely for a float learns nothing, and dies.
+    is_finite = (after.log_mass + after.mean + after.variance) * 0.0 < 1.0
+    move = where(is_finite, (after.mean - centre) / variance, 0.0)
+    for i in range(size):
+        add(mean, i, move * get(gains, seen * size + i))
+    put(shrink, seen, where(is_finite, (variance - after.variance) / (variance * variance), 0.0))
+    return where(is_finite, after.log_mass, -1e100)
 
 
 @kernel
 def step(
-    start: int,
-    stop: int,
+    pieces: Pieces,
     old: Gaussians,
     ancestors: Integers,
     births: Births,
@@ -130,7 +205,7 @@ def step(
     new: Gaussians,
     log_mass: Floats,
 ) -> None:
-    """Resample, propagate, reweight and retire the blocks of `WIDTH` particles from `start` to `stop`.
+    """Resample, propagate, reweight and retire the particles, `PIECE` of them to a piece.
 
     With g the covariance of the factors with an observation's log-mean, and m, v that log-mean's moments
     before it and m', v' after:  mean += g (m' − m) / v;  covariance −= g gᵀ (v − v') / v².
@@ -139,57 +214,25 @@ def step(
     before, count = old.mean.shape[1], len(evidence.amount)
     size = before + len(births.shift)
     mean, covariance, shrink = workspace(size), workspace(triangle(size, 0)), workspace(count)
-    gains, scratch = workspace(count * size).reshape(count, size, WIDTH), workspace((size + 4) * count)
+    gains, scratch = workspace(count * size).reshape(count, size, WIDTH), workspace((size + 7) * count)
     shares, memory = workspace(len(design.offset)), workspace(tilting.TERMS)
-    particles, parents, masses = np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64), log_mass.reshape(-1, 1)
-    for block in range(start, stop):
-        for position in range(WIDTH):
-            particles[position] = min(block * WIDTH + position, len(ancestors) - 1)
-            parents[position] = ancestors[particles[position]]
-        pick_rows(old.mean, parents, mean)
-        pick_rows(old.covariance, parents, covariance)
-        propagate(births, particles, before, mean, covariance)
-        law, total, memory[0, 0] = law_of(laws, particles), same(0.0), 0.0
-        for seen in range(count):
-            first, last, gain = evidence.starts[seen], evidence.starts[seen + 1], seen * size
-            centre, spread, concentration = pool(design, first, last, mean, shares), same(0.0), same(0.0)
-            for i in range(size):
-                put(gains, gain + i, same(0.0))
-            for cell in range(first, last):
-                share = get(shares, cell)
-                for term in range(design.columns.shape[1]):
-                    if design.weights[cell, term] != 0.0:
-                        add_column(
-                            covariance,
-                            design.columns[cell, term],
-                            share * design.weights[cell, term],
-                            size,
-                            gains,
-                            gain,
-                        )
-                spread += exp(law.power * log(share))
-                concentration += share * share
-            for earlier in range(seen):
-                overlap = get(shrink, earlier) * project(design, first, last, shares, gains, earlier * size)
-                for i in range(size):
-                    add(gains, gain + i, -overlap * get(gains, earlier * size + i))
-            amount, variance = (
-                evidence.amount[seen],
-                larger(project(design, first, last, shares, gains, gain), 1e-14),
-            )
-            if evidence.doubt[seen] > 0.0:
-                after = tilting.by_normal(math.log(amount), same(evidence.doubt[seen]), centre, variance)
-            else:
-                variance += law.noise * concentration
-                after = reweight(amount, law, law.dispersion * spread, centre, variance, memory)
-            # A particle under which the payment is too unlikely for a float learns nothing, and dies.
-            is_finite = (after.log_mass + after.mean + after.variance) * 0.0 < 1.0
-            move = where(is_finite, (after.mean - centre) / variance, 0.0)
-            for i in range(size):
-                add(mean, i, move * get(gains, gain + i))
-            put(shrink, seen, where(is_finite, (variance - after.variance) / (variance * variance), 0.0))
-            total += where(is_finite, after.log_mass, -1e100)
-        place(total, masses, particles, 0)
-        for i in range(len(keep)):
-            place(get(mean, keep[i]), new.mean, particles, i)
-        write(covariance, gains, shrink, keep, scratch, particles, new.covariance)
+    packed, masses = workspace(triangle(len(keep), 0) + 1), log_mass.reshape(-1, 1)
+    particles, parents = np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64)
+    for piece in claimed(pieces):
+        for first in range(piece * PIECE, min((piece + 1) * PIECE, len(ancestors)), WIDTH):
+            for position in range(WIDTH):
+                particles[position] = min(first + position, len(ancestors) - 1)
+                parents[position] = ancestors[particles[position]]
+            pick_rows(old.mean, parents, mean)
+            pick_rows(old.covariance, parents, covariance)
+            propagate(births, particles, before, mean, covariance)
+            law, total, memory[0, 0] = law_of(laws, particles), same(0.0), 0.0
+            for seen in range(count):
+                total += observe(design, evidence, seen, law, mean, covariance, gains, shrink, shares, memory)
+            put(packed, 0, total)
+            place_rows(packed, particles, masses)
+            for i in range(len(keep)):
+                put(packed, i, get(mean, keep[i]))
+            place_rows(packed, particles, new.mean)
+            downdate(covariance, gains, shrink, keep, scratch, packed)
+            place_rows(packed, particles, new.covariance)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels import lanes, tweedie
-from filters.kernels.lanes import HALF, LANES, ONE, TWO, ZERO, Single, Singles, lean
+from filters.kernels import blocks, tweedie
+from filters.kernels.blocks import HALF, LANES, ONE, TWO, ZERO, Single, Singles
+from filters.kernels.compiling import part
 from filters.kernels.layout import Design
 from filters.kernels.walking import PARAMETERS, POWER, VARIATION
 
@@ -40,17 +41,17 @@ class Payments(NamedTuple):
     normalisers: Normalisers
 
 
-@lean
+@part
 def prepare(normalisers: Normalisers, power: Singles, variation: Singles, scratch: Singles) -> None:
     first, second = scratch[FIRST], scratch[SECOND]
     for lane in range(LANES):
         first[lane], second[lane] = tweedie.corrections(float(power[lane]))
     down, up, over_down, over_up = scratch[DOWN], scratch[UP], scratch[OVER_DOWN], scratch[OVER_UP]
     for lane in range(LANES):
-        down[lane] = lanes.within(power[lane] - ONE, _LEAST, ONE)
+        down[lane] = blocks.within(power[lane] - ONE, _LEAST, ONE)
         over_down[lane] = ONE / down[lane]
     for lane in range(LANES):
-        up[lane] = lanes.within(TWO - power[lane], _LEAST, ONE)
+        up[lane] = blocks.within(TWO - power[lane], _LEAST, ONE)
         over_up[lane] = ONE / up[lane]
     row, across, log_dispersion = scratch[ROW], scratch[ACROSS], scratch[LOG_DISPERSION]
     lowest, density = Single(normalisers.first[0]), Single(normalisers.density[0])
@@ -59,10 +60,10 @@ def prepare(normalisers: Normalisers, power: Singles, variation: Singles, scratc
         row[lane] = np.floor(x) * Single(SQUARES[1]) + ONE if x < Single(SQUARES[0]) else -ONE
         across[lane] = x - np.floor(x)
     for lane in range(LANES):
-        log_dispersion[lane] = TWO * lanes.log(variation[lane])
+        log_dispersion[lane] = TWO * blocks.log(variation[lane])
 
 
-@lean
+@part
 def add_rough(normalisers: Normalisers, power: Singles, scratch: Singles, total: Singles) -> None:
     """g in the lanes where the expansion does not hold: by bilinear interpolation, or else by the series."""
     table, log_precision, smooth = normalisers.table, scratch[LOG_PRECISION], Single(normalisers.smooth)
@@ -83,7 +84,7 @@ def add_rough(normalisers: Normalisers, power: Singles, scratch: Singles, total:
             total[lane] += tweedie.normaliser(precision, float(power[lane]), tweedie.FAST, normalisers.memory)
 
 
-@lean
+@part
 def add_tweedie(
     amount: float, normalisers: Normalisers, power: Singles, scratch: Singles, total: Singles
 ) -> None:
@@ -92,7 +93,7 @@ def add_tweedie(
     log_mean, log_dispersion = scratch[LOG_MEAN], scratch[LOG_DISPERSION]
     if amount <= 0.0:
         for lane in range(LANES):
-            total[lane] -= lanes.exp(up[lane] * log_mean[lane] - log_dispersion[lane]) * over_up[lane]
+            total[lane] -= blocks.exp(up[lane] * log_mean[lane] - log_dispersion[lane]) * over_up[lane]
         return
     first, second, log_precision = scratch[FIRST], scratch[SECOND], scratch[LOG_PRECISION]
     log_amount, smooth, rough = Single(math.log(amount)), Single(normalisers.smooth), np.int32(0)
@@ -101,10 +102,10 @@ def add_tweedie(
         rough = np.int32(rough + np.int32(log_precision[lane] < smooth))
     for lane in range(LANES):  # The log-mean gives way to the deviance.
         u = log_mean[lane] - log_amount
-        below, above = lanes.exp_excess(-down[lane] * u), lanes.exp_excess(up[lane] * u)
+        below, above = blocks.exp_excess(-down[lane] * u), blocks.exp_excess(up[lane] * u)
         log_mean[lane] = below * over_down[lane] + above * over_up[lane]
     for lane in range(LANES):
-        precision = lanes.exp(log_precision[lane])
+        precision = blocks.exp(log_precision[lane])
         inverse = ONE / precision
         g = HALF * log_precision[lane] - _LOG_ROOT_TAU + (first[lane] + second[lane] * inverse) * inverse
         total[lane] += (g if log_precision[lane] >= smooth else ZERO) - precision * log_mean[lane]
@@ -112,27 +113,27 @@ def add_tweedie(
         add_rough(normalisers, power, scratch, total)
 
 
-@lean
+@part
 def weigh(
     payments: Payments, factors: Singles, parameters: Singles, scratch: Singles, total: Singles
 ) -> None:
     """Terms that are the same for every particle are left out."""
     design, log_mean, steepness = payments.design, scratch[LOG_MEAN], scratch[FIRST]
-    lanes.fill(total, 0.0)
+    blocks.fill(total, 0.0)
     for line in range(len(payments.starts) - 1):
         power, variation = parameters[line * PARAMETERS + POWER], parameters[line * PARAMETERS + VARIATION]
         first, last = payments.starts[line], payments.starts[line + 1]
         if payments.lognormal:
             for lane in range(LANES):
                 steepness[lane] = 0.5 / math.log1p(float(variation[lane]) ** 2)
-                total[lane] += Single(0.5 * (last - first)) * lanes.log(steepness[lane])
+                total[lane] += Single(0.5 * (last - first)) * blocks.log(steepness[lane])
         else:
             prepare(payments.normalisers, power, variation, scratch)
         for cell in range(first, last):
-            lanes.fill(log_mean, design.offset[cell])
+            blocks.fill(log_mean, design.offset[cell])
             for term in range(design.columns.shape[1]):
                 if design.weights[cell, term] != 0.0:
-                    lanes.add_scaled(
+                    blocks.add_scaled(
                         log_mean, design.weights[cell, term], factors[design.columns[cell, term]]
                     )
             if payments.lognormal:

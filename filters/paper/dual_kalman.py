@@ -24,7 +24,7 @@ from filters.paper.starting import from_static
 from filters.paper.state_space import StateSpace
 from filters.randomness import Use, generator
 from filters.state import Fit, Look, State, Step
-from filters.threads import spread
+from filters.threads import for_each
 
 PARTICLES = 64
 ARTIFICIAL_NOISE = 0.01
@@ -82,11 +82,10 @@ class DualKalman:
         tables = np.tile(best, (self.state.settings.particles or PARTICLES, 1))
         triangles = space.simulate(best, len(tables) - 1, generator(self.state.settings.seed, Use.STEP, step))
 
-        def estimate(start: int, stop: int) -> None:
-            for at in range(start, stop):
-                tables[at + 1] = most_likely(self.model, space, triangles[at])
+        def estimate(at: int) -> None:
+            tables[at + 1] = most_likely(self.model, space, triangles[at])
 
-        spread(estimate, len(triangles), self.threads)
+        for_each(estimate, len(triangles), self.threads)
         return tables
 
     def _fit(self, rows: list[RowStep], tables: Floats, retire: bool) -> Fit:

@@ -12,8 +12,9 @@ def draw(cloud: Cloud, births: Births, design: Design, law: Law, plan: Plan) -> 
     """Each cell's payment and its mean, as (scenarios, cells) in the line's unit. Neighbours are opposites."""
     random, size, pairs = np.random.default_rng(plan.key), len(cloud.factors), len(plan.particle)
     normals = random.standard_normal((pairs, size + len(births.shift)))
-    shared: Integers = np.flatnonzero(plan.shared >= 0)
-    normals[:, size + shared] = plan.shocks[plan.place][:, plan.shared[shared]]
+    for birth in np.flatnonzero(plan.shared >= 0).tolist():
+        common = np.random.default_rng([plan.shared_key, plan.shared[birth]])
+        normals[:, size + birth] = common.standard_normal(pairs)[plan.place]
     sides = np.array([1.0, -1.0])[:, None]
     factors = np.zeros((2, *normals.shape))
     for particle in np.unique(plan.particle):
@@ -24,17 +25,15 @@ def draw(cloud: Cloud, births: Births, design: Design, law: Law, plan: Plan) -> 
         deviations = np.einsum("ij,nj->ni", root, normals[own, :size])
         factors[:, own, :size] = cloud.gaussians.mean[particle] + sides[:, :, None] * deviations
     for birth, parents in enumerate(births.parents):
-        step = np.sqrt(births.variance[birth, plan.particle]) * normals[:, size + birth]
-        inherited = np.einsum(
-            "snp,pn->sn", factors[:, :, parents], births.coefficients[birth][:, plan.particle]
-        )
+        step = np.sqrt(births.variance[birth]) * normals[:, size + birth]
+        inherited = np.einsum("snp,pn->sn", factors[:, :, parents], births.coefficients[birth])
         factors[:, :, size + birth] = births.shift[birth] + inherited + sides * step
     order, sizes = np.argsort(plan.place), np.exp(design.offset)
     factors = factors.swapaxes(0, 1)[order].reshape(2 * pairs, -1)
     means = np.zeros((2 * pairs, len(sizes)))
     for columns, weights in zip(design.columns.T, design.weights.T, strict=True):
         means += factors[:, columns] * (weights * sizes)
-    spread = np.sqrt(law.dispersion[plan.particle[order]]).repeat(2)
+    spread = np.sqrt(law.dispersion[order]).repeat(2)
     return means + np.outer(spread, sizes) * random.standard_normal(means.shape), means
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from filters import priors, tweedie
 from filters.arrays import Floats
 from filters.kernels.auxiliary import Scales
-from filters.kernels.lanes import Singles
+from filters.kernels.blocks import Singles
 from filters.kernels.layout import Design
 from filters.kernels.tweedie import FAST
 from filters.kernels.walking import NAMES, PARAMETERS

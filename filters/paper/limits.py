@@ -79,7 +79,7 @@ def cautions(state: State, ess: float) -> Iterator[str]:
                 "simulation error. Compare several seeds, or use the marginal filter."
             )
     rows = (row for rows in state.ledger.values() for row in rows.values())
-    if spans := sum(each.periods > 1 for row in rows for each in row.increments()):
+    if spans := sum(each.periods > 1 for row in rows for each in row.increments):
         yield (
             f"{spans} of the increments span several developments, after a missing cell. They count as paid, "
             f"but the {name} filter learns nothing from them; the marginal filter does."

@@ -11,9 +11,9 @@ import numpy as np
 
 from filters import resampling, retirement
 from filters.arrays import Floats, Integers
-from filters.kernels import auxiliary
+from filters.kernels import auxiliary, choosing
 from filters.kernels.auxiliary import CHUNK, Move, Swarm
-from filters.kernels.lanes import LANES, Singles
+from filters.kernels.blocks import LANES, Singles
 from filters.marginal import without_closed
 from filters.model import Model
 from filters.paper import likelihood
@@ -116,28 +116,18 @@ class LiuWest:
 
         def advance(ancestors: Integers, key: int) -> Singles:
             result, blocks = np.empty(count, np.float32), -(-count // LANES)
-            spread(
-                auxiliary.advance,
-                blocks,
-                self.threads,
-                old.swarm,
-                ancestors,
-                *given,
-                payments,
-                key,
-                new,
-                result,
-            )
+            arrays = (old.swarm, ancestors, *given, payments, key, new, result)
+            spread(auxiliary.advance, blocks, self.threads, *arrays)
             return result
 
-        ancestors, ahead, chances = np.arange(count), np.zeros(count, np.float32), old.weights
+        ancestors, ahead, first_ess = np.arange(count), np.zeros(count, np.float32), 1.0
         if old.frames:
             ahead = advance(ancestors, -1)  # Step 2: look ahead.
             with np.errstate(divide="ignore"):
-                chances = _normalised(np.log(old.weights.astype(np.float32)) + ahead)  # Step 3.
+                chances, first_ess = _normalised(np.log(old.weights.astype(np.float32)) + ahead)  # Step 3.
             ancestors = resampling.systematic(chances, count, random)  # Step 4.
         drawn = advance(ancestors, int(random.integers(2**63)))  # Step 5, or step 1.
-        weights = _normalised(drawn - ahead[ancestors])  # Step 6.
+        weights, second_ess = _normalised(drawn - ahead[ancestors])  # Step 6.
 
         generation = len(old.ancestors) + 1
         homes = old.homes | {each: Home(new.carried[at], generation) for at, each in enumerate(carried)}
@@ -155,8 +145,7 @@ class LiuWest:
             homes,
             [*old.ancestors, ancestors],
         )
-        squares = max(float(np.einsum("n,n->", each, each)) for each in (chances, weights))
-        return particles, min(1.0, 1 / squares / count)
+        return particles, min(first_ess, second_ess)
 
     def _shrinkage(
         self, old: Particles, row: RowStep, centres: Centres
@@ -180,10 +169,10 @@ class LiuWest:
         return source, float(shrinkage), shift, root
 
 
-def _normalised(log_weights: Singles) -> Floats:
-    weights: Floats = np.exp(log_weights - log_weights.max()).astype(np.float64)
-    weights *= 1 / weights.sum()
-    return weights
+def _normalised(log_weights: Singles) -> tuple[Floats, float]:
+    """The weights, and their effective sample size as a share."""
+    weights, squares = choosing.normalised(log_weights, float(log_weights.max()))
+    return weights, min(1.0, 1 / squares / len(weights))
 
 
 def _used(row: RowStep) -> Iterator[Factor]:

@@ -5,7 +5,6 @@ in, and is read through the ancestors since then when a cloud is wanted.
 """
 
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +13,11 @@ from filters import priors
 from filters.arrays import Floats, Integers
 from filters.cloud import Cloud, Frame
 from filters.kernels.auxiliary import GRID, Swarm
-from filters.kernels.lanes import Singles
+from filters.kernels.blocks import Singles
 from filters.kernels.layout import Gaussians
 from filters.model import Model
 from filters.paper.rows import Factor, is_calendar
-from filters.threads import spread
+from filters.threads import for_each
 
 # Clouds are filled this many particles at a time, which stay in cache on the way from rows to columns.
 STRETCH = 8192
@@ -59,9 +58,9 @@ class Particles:
             parameters = {each: np.empty(count) for each in model.learnt}
             clouds[name] = Cloud(frame, codes, weights, parameters, points, self.founders[picked, None])
 
-        def fill(first: int, last: int) -> None:
-            for (line, cloud), start in product(enumerate(clouds.values()), range(first, last, STRETCH)):
-                stop = min(start + STRETCH, last)
+        def fill(stretch: int) -> None:
+            start, stop = stretch * STRETCH, min((stretch + 1) * STRETCH, count)
+            for line, cloud in enumerate(clouds.values()):
                 homes = [self.homes[line, code] for code in cloud.factors.tolist()]
                 rows = np.empty((len(homes), stop - start), np.float32)
                 for row, home in zip(rows, homes, strict=True):
@@ -71,7 +70,7 @@ class Particles:
                     standard = self.swarm.moving[k, picked][start:stop].astype(np.float64)
                     values[start:stop] = priors.from_standard(name, model.priors[name], standard)
 
-        spread(fill, count, threads)
+        for_each(fill, -(-count // STRETCH), threads)
         return clouds
 
 

@@ -43,3 +43,37 @@ def test_draws_follow_their_laws_and_lanes_are_independent():
         assert stats.kstest(gammas.ravel(), "gamma", args=(shape,)).pvalue > 1e-3
         correlations = np.corrcoef(np.hstack([normals, gammas]).T) - np.eye(2 * WIDTH)
         assert np.abs(correlations).max() < 4.5 / 20_000**0.5
+
+
+@njit
+def there_and_back(table, particles):
+    work, copy = simd_math.workspace(table.shape[1]), np.zeros(table.shape)
+    simd_math.pick_rows(table, particles, work)
+    simd_math.place_rows(work, particles, copy)
+    return work, copy
+
+
+def test_rows_are_turned_into_lanes_and_back():
+    particles = np.array([9, 0, 3, 3, 7, 1, 10, 4])
+    for columns in (0, 5, WIDTH, 2 * WIDTH + 3):
+        table = np.random.default_rng(0).random((11, columns))
+        work, copy = there_and_back(table, particles)
+        assert np.array_equal(work, table[particles].T)
+        assert np.array_equal(copy, table * np.isin(np.arange(11), particles)[:, None])
+
+
+@njit
+def shared(key, places):
+    results = np.empty(places.shape)
+    for row in range(len(places)):
+        put(results, row, simd_draws.normals_at(draws.start(key, 0), places[row]))
+    return results.ravel()
+
+
+def test_a_shared_shock_is_a_standard_normal_that_depends_only_on_its_key_and_place():
+    places = np.arange(80_000)
+    normals, order = shared(0, places.reshape(-1, WIDTH)), np.random.default_rng(0).permutation(places)
+    assert stats.kstest(normals, "norm").pvalue > 1e-3
+    assert np.array_equal(shared(0, order.reshape(-1, WIDTH)), normals[order])
+    for other in (np.roll(normals, 1), shared(1, places.reshape(-1, WIDTH))):
+        assert abs(np.mean(normals * other)) < 4.5 / len(places) ** 0.5

@@ -4,19 +4,19 @@ A plain number would widen a sum to double precision, so every constant here is 
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from functools import partial
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.kernels import draws
+from filters.arrays import Floats
+from filters.kernels import draws, simd_math
+from filters.kernels.compiling import kernel, part
 from filters.kernels.draws import Counter
+from filters.kernels.simd import WIDTH
 
 Single = np.float32
 Singles = NDArray[np.float32]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Particles are worked on in blocks of this many, one to a lane.
 LANES = 256
@@ -27,17 +27,11 @@ _EXCESS = tuple(Single(1 / math.factorial(k)) for k in range(7, 1, -1))
 _ATANH = tuple(Single(2 / k) for k in range(9, 0, -2))
 _SINE = tuple(Single((-1) ** k / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
 _COSINE = tuple(Single((-1) ** k / math.factorial(2 * k)) for k in range(5, -1, -1))
+# The compiler may add in any order, but on one machine it is always the same.
+summing = partial(part, fastmath={"contract", "reassoc"})
 
 
-def lean(function: Function, freedom: tuple[str, ...] = ()) -> Function:
-    """A part that makes no array, and so need not count references to those it is given."""
-    options = {"error_model": "numpy", "fastmath": {"contract", *freedom}, "no_cpython_wrapper": True}
-    return cast(
-        Function, numba.njit(forceinline=True, no_cfunc_wrapper=True, _nrt=False, **options)(function)
-    )
-
-
-@lean
+@part
 def polynomial(coefficients: tuple[Single, ...], x: Single) -> Single:
     """Highest power first."""
     total = coefficients[0]
@@ -46,13 +40,13 @@ def polynomial(coefficients: tuple[Single, ...], x: Single) -> Single:
     return total
 
 
-@lean
+@part
 def within(x: Single, low: Single, high: Single) -> Single:
     x = x if x > low else low
     return x if x < high else high
 
 
-@lean
+@part
 def _split(x: Single) -> tuple[Single, Single, Single]:
     """eˣ = scale × (1 + rest + excess), with scale a power of 2 and the rest small."""
     x = within(x, -_LARGEST, _LARGEST)
@@ -62,21 +56,21 @@ def _split(x: Single) -> tuple[Single, Single, Single]:
     return scale, rest, rest * rest * polynomial(_EXCESS, rest)
 
 
-@lean
+@part
 def exp(x: Single) -> Single:
     """Constant beyond ±80."""
     scale, rest, excess = _split(x)
     return scale * (rest + excess) + scale
 
 
-@lean
+@part
 def exp_excess(x: Single) -> Single:
     """eˣ − 1 − x, with no cancellation near 0."""
     scale, rest, excess = _split(x)
     return scale * excess + ((scale * rest - x) + (scale - ONE))
 
 
-@lean
+@part
 def log(x: Single) -> Single:
     bits = Single(x).view(np.int32)
     exponent = np.int32(np.int32(bits - 0x3F3504F3) >> 23)  # So that the rest lies between √½ and √2.
@@ -85,12 +79,12 @@ def log(x: Single) -> Single:
     return Single(exponent) * _LOG_2 + ratio * polynomial(_ATANH, ratio * ratio)
 
 
-@lean
+@part
 def _stir(word: np.uint32, factor: int) -> np.uint32:
     return np.uint32(np.uint32(word ^ (word >> np.uint32(16))) * np.uint32(factor))
 
 
-@lean
+@part
 def _word(number: int, key: Counter) -> np.int32:
     """32 random bits: three rounds of xor-shift and multiply, with half of the key before and half within."""
     word = _stir(np.uint32(np.uint32(number) + np.uint32(key)), 0x7FEB352D)
@@ -98,7 +92,7 @@ def _word(number: int, key: Counter) -> np.int32:
     return np.int32(word ^ (word >> np.uint32(16)))
 
 
-@lean
+@part
 def fill_normals(target: Singles, counter: Counter) -> Counter:
     """A standard normal for each lane, by Box and Muller."""
     counter += draws.STRIDE
@@ -119,24 +113,56 @@ def fill_normals(target: Singles, counter: Counter) -> Counter:
     return counter
 
 
-@lean
+@part
 def fill(target: Singles, value: float) -> None:
     for lane in range(LANES):
         target[lane] = Single(value)
 
 
-@lean
+@part
 def add_scaled(target: Singles, factor: float, source: Singles) -> None:
     for lane in range(LANES):
         target[lane] += Single(factor) * source[lane]
 
 
-def _dot(first: Singles, second: Singles) -> Single:
-    total = ZERO
+@part
+def add_combination(target: Singles, factors: Floats, rows: Singles, first: int, last: int) -> None:
+    """Add Σ factor × row, four rows to a pass."""
+    whole = last - (last - first) % 4
+    for j in range(first, whole, 4):
+        a, b, c, d = (
+            Single(factors[j]),
+            Single(factors[j + 1]),
+            Single(factors[j + 2]),
+            Single(factors[j + 3]),
+        )
+        w, x, y, z = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
+        for lane in range(LANES):
+            target[lane] += (a * w[lane] + b * x[lane]) + (c * y[lane] + d * z[lane])
+    for j in range(whole, last):
+        add_scaled(target, factors[j], rows[j])
+
+
+@summing
+def dots(values: Singles, rows: Singles, j: int) -> tuple[Single, Single, Single, Single]:
+    """With each of four rows from j on."""
+    a = b = c = d = ZERO
+    w, x, y, z = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
     for lane in range(LANES):
-        total += first[lane] * second[lane]
-    return total
+        value = values[lane]
+        a, b, c, d = a + value * w[lane], b + value * x[lane], c + value * y[lane], d + value * z[lane]
+    return a, b, c, d
 
 
-# The compiler may add in any order, but on one machine it is always the same.
-dot = lean(_dot, ("reassoc",))
+@summing
+def total(values: Floats) -> float:
+    result = 0.0
+    for at in range(len(values)):
+        result += values[at]
+    return result
+
+
+@kernel
+def workspace(rows: int) -> Singles:
+    """Zeros for a block, aligned with the cache's lines."""
+    return simd_math.workspace(rows * LANES // (2 * WIDTH)).view(np.float32).reshape(rows, LANES)
