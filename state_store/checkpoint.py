@@ -3,12 +3,11 @@
 There is a record batch for each line and a row for each particle. All else is JSON in the schema's metadata.
 """
 
-import zlib
-
 import msgspec
 import numpy as np
 import pyarrow as pa
 from msgspec import Struct
+from xxhash import xxh3_64
 
 from filters import factors
 from filters.arrays import Floats, Integers
@@ -21,8 +20,7 @@ from filters.state import Expectations, Fit, State
 from filters.timeline import Timeline
 
 FORMAT = 1
-_FORMAT, _HEADER, _CHECKSUM = b"evoreserve.format", b"evoreserve.state", b"evoreserve.crc32"
-_BLANK = b"--------"
+_FORMAT, _HEADER, _CHECKSUM = b"evoreserve.format", b"evoreserve.state", b"evoreserve.xxh3"
 _LISTS = {"mean": pa.float64(), "covariance": pa.float64(), "psi": pa.float64(), "lineage": pa.int64()}
 
 
@@ -72,7 +70,7 @@ def dump(state: State) -> pa.Buffer:
     names = next((list(cloud.parameters) for cloud in fit.clouds.values()), [])
     fields = [(name, pa.float64()) for name in ("weight", *names)]
     fields += [(name, pa.large_list(kind)) for name, kind in _LISTS.items()]
-    metadata = {_FORMAT: str(FORMAT), _CHECKSUM: _BLANK, _HEADER: msgspec.json.encode(header)}
+    metadata = {_FORMAT: str(FORMAT), _HEADER: msgspec.json.encode(header)}
     schema = pa.schema(fields, metadata=metadata)
     batches = [_batch(cloud, schema) for cloud in fit.clouds.values()]
     return _write(schema.with_metadata(metadata | {_CHECKSUM: _checksum(schema, batches)}), batches)
@@ -87,7 +85,7 @@ def _write(schema: pa.Schema, batches: list[pa.RecordBatch]) -> pa.Buffer:
                 writer.write_batch(batch)
 
     write_to(measure := pa.MockOutputStream())
-    buffer = pa.allocate_buffer(measure.size(), memory_pool=pa.system_memory_pool())
+    buffer = pa.py_buffer(np.empty(measure.size(), np.uint8))  # NumPy asks for huge pages, which fill faster.
     write_to(pa.FixedSizeBufferWriter(buffer))
     return buffer
 
@@ -119,12 +117,12 @@ def _values(column: pa.Array) -> Floats:
 
 
 def _checksum(schema: pa.Schema, batches: list[pa.RecordBatch]) -> bytes:
-    """CRC-32 of the header, the column names, and then each batch's values, column after column."""
-    total = zlib.crc32(schema.metadata[_HEADER] + ",".join(schema.names).encode())
+    """XXH3 of the header, the column names, and then each batch's values, column after column."""
+    total = xxh3_64(schema.metadata[_HEADER] + ",".join(schema.names).encode())
     for batch in batches:
         for column in batch.columns:
-            total = zlib.crc32(_values(column).ravel().data, total)
-    return b"%08x" % total
+            total.update(_values(column).ravel().data)
+    return total.hexdigest().encode()
 
 
 def load(buffer: pa.Buffer | bytes) -> State:

@@ -25,7 +25,7 @@ class Normalisers(NamedTuple):
     """The Tweedie normaliser g where log λ is under `smooth`; above, its saddlepoint expansion serves."""
 
     smooth: float
-    table: Singles  # Four numbers a square, after an unused one: g = a + b y + c x + d x y within it.
+    table: Singles  # Four numbers a square, after one of zeros: g = a + b y + c x + d x y within it.
     first: tuple[float, float]
     density: tuple[float, float]  # Squares to a unit.
     memory: Floats  # Empty: the series, which serves outside the table, remembers nothing here.
@@ -74,12 +74,14 @@ def add_rough(normalisers: Normalisers, power: Singles, scratch: Singles, total:
         y = (log_precision[lane] - first) * density
         found = row[lane] + np.floor(y) if (row[lane] > ZERO) & (y >= ZERO) else -ONE
         square[lane], along[lane] = found if log_precision[lane] < smooth else ZERO, y - np.floor(y)
+    outside = np.int32(0)
     for lane in range(LANES):
-        at = np.int32(square[lane])
-        if at > 0:
-            k, x, y = np.uint64(4 * at), across[lane], along[lane]
-            total[lane] += (table[k] + y * table[k + _1]) + x * (table[k + _2] + y * table[k + _3])
-        elif at < 0:
+        outside = np.int32(outside + np.int32(square[lane] < ZERO))
+    for lane in range(LANES):
+        k, x, y = np.uint64(4 * np.int32(max(square[lane], ZERO))), across[lane], along[lane]
+        total[lane] += (table[k] + y * table[k + _1]) + x * (table[k + _2] + y * table[k + _3])
+    for lane in range(LANES if outside else 0):
+        if square[lane] < ZERO:
             precision = math.exp(float(log_precision[lane]))
             total[lane] += tweedie.normaliser(precision, float(power[lane]), tweedie.FAST, normalisers.memory)
 

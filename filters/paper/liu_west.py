@@ -4,8 +4,10 @@ A particle is a point: Θ, ψ and γ of all lines at once. ψ is treated as a pa
 the paper, but the means and covariances are weighted, and Θ is moved on the scale where its prior is normal.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +24,7 @@ from filters.paper.rows import Factor, RowStep, as_walks, is_calendar, lay_out
 from filters.paper.starting import from_static
 from filters.randomness import Use, generator
 from filters.state import Fit, Look, State, Step
-from filters.threads import spread
+from filters.threads import spread, spreading
 
 PARTICLES = 50_000
 # Liu and West's discount factor of about 0.96.
@@ -33,6 +35,36 @@ ABOUT_STATIC = 0.5
 GLIMPSE = 256
 
 Centres = dict[str, dict[str, float]]  # By line and parameter.
+Moments = Callable[[], tuple[Floats, Floats]]
+
+
+class _Order(NamedTuple):
+    """Where a step's workspace holds each factor, after `theta` rows of Θ, and which make the new swarm."""
+
+    theta: int
+    places: dict[Factor, int]
+    lasting: set[Factor]
+    calendars: list[Factor]
+    carried: list[Factor]
+
+    @classmethod
+    def of(cls, old: Particles, row: RowStep, theta: int, later: set[Factor]) -> "_Order":
+        born = [(line, birth.code) for line, birth in row.births]
+        places = {factor: at for at, factor in enumerate([*old.calendars, *old.carried, *born], theta)}
+        lasting = {
+            (line, code) for line, each in enumerate(row.lines.values()) for code in each.lasting.tolist()
+        }
+        calendars = sorted(each for each in places if is_calendar(each[1]) and each in lasting)
+        carried = [each for each in old.carried if each in later] + [
+            each for each in born if each not in calendars
+        ]
+        return cls(theta, places, lasting, calendars, carried)
+
+    def kept(self) -> tuple[Integers, Integers]:
+        moving = [*range(self.theta), *map(self.places.get, self.calendars)]
+        return np.array(moving, dtype=np.int64), np.array(
+            [*map(self.places.get, self.carried)], dtype=np.int64
+        )
 
 
 @dataclass(frozen=True)
@@ -95,29 +127,19 @@ class LiuWest:
     def _step(
         self, old: Particles, row: RowStep, centres: Centres, later: set[Factor], retire: bool
     ) -> tuple[Particles, float]:
-        model, count, births = self.model, len(old.weights), row.births
-        random = generator(self.state.settings.seed, Use.STEP, row.step.number)
-        theta, born = len(row.lines) * len(model.learnt), [(line, birth.code) for line, birth in births]
-        places = {factor: at for at, factor in enumerate([*old.calendars, *old.carried, *born], theta)}
-        lasting = {
-            (line, code) for line, each in enumerate(row.lines.values()) for code in each.lasting.tolist()
-        }
-        calendars = sorted(each for each in places if is_calendar(each[1]) and each in lasting)
-        carried = [each for each in old.carried if each in later]
-        carried += [each for each in born if each not in calendars]
-        move = Move(
-            *self._shrinkage(old, row, centres),
-            np.array([*range(theta), *map(places.get, calendars)], dtype=np.int64),
-            np.array([*map(places.get, carried)], dtype=np.int64),
-        )
-        new = Swarm(*(np.empty((rows, count), np.float32) for rows in (theta + len(calendars), len(carried))))
-        given = move, likelihood.scales(model, len(row.lines)), as_walks(births, places)
-        payments = likelihood.payments(model, row, places)
+        model, count = self.model, len(old.weights)
+        with _moments(old, len(old.frames) * len(model.learnt), self.threads) as moments:
+            random = generator(self.state.settings.seed, Use.STEP, row.step.number)
+            order = _Order.of(old, row, len(row.lines) * len(model.learnt), later)
+            scales, walks = likelihood.scales(model, len(row.lines)), as_walks(row.births, order.places)
+            payments = likelihood.payments(model, row, order.places)
+        move = Move(*self._shrinkage(old, row, centres, moments), *order.kept())
+        new = Swarm(*(np.empty((len(rows), count), np.float32) for rows in order.kept()))
 
         def advance(ancestors: Integers, key: int) -> Singles:
-            result, blocks = np.empty(count, np.float32), -(-count // LANES)
-            arrays = (old.swarm, ancestors, *given, payments, key, new, result)
-            spread(auxiliary.advance, blocks, self.threads, *arrays)
+            result = np.empty(count, np.float32)
+            arrays = (old.swarm, ancestors, move, scales, walks, payments, key, new, result)
+            spread(auxiliary.advance, -(-count // LANES), self.threads, *arrays)
             return result
 
         ancestors, ahead, first_ess = np.arange(count), np.zeros(count, np.float32), 1.0
@@ -129,26 +151,20 @@ class LiuWest:
         drawn = advance(ancestors, int(random.integers(2**63)))  # Step 5, or step 1.
         weights, second_ess = _normalised(drawn - ahead[ancestors])  # Step 6.
 
-        generation = len(old.ancestors) + 1
-        homes = old.homes | {each: Home(new.carried[at], generation) for at, each in enumerate(carried)}
-        homes |= {each: Home(new.moving[at], generation) for at, each in enumerate(calendars, theta)}
+        values = zip(
+            [*order.carried, *order.calendars], [*new.carried, *new.moving[order.theta :]], strict=True
+        )
+        homes = old.homes | {factor: Home(each, len(old.ancestors) + 1) for factor, each in values}
         if retire:
-            homes = {each: home for each, home in homes.items() if each in lasting}
-        frames = {line: each.frame for line, each in row.lines.items()}
+            homes = {each: home for each, home in homes.items() if each in order.lasting}
+        frames, history = {line: each.frame for line, each in row.lines.items()}, [*old.ancestors, ancestors]
         particles = Particles(
-            frames,
-            weights,
-            old.founders[ancestors],
-            new,
-            calendars,
-            carried,
-            homes,
-            [*old.ancestors, ancestors],
+            frames, weights, old.founders, new, order.calendars, order.carried, homes, history
         )
         return particles, min(first_ess, second_ess)
 
     def _shrinkage(
-        self, old: Particles, row: RowStep, centres: Centres
+        self, old: Particles, row: RowStep, centres: Centres, moments: Moments
     ) -> tuple[Integers, float, Floats, Floats]:
         """x' = ξ x + (1 − ξ) mean + √(1 − ξ²) N(0, covariance), for Θ and for ψ. A new line draws its first Θ."""
         learnt, given = self.model.learnt, self.state.settings.shrinkage
@@ -159,7 +175,7 @@ class LiuWest:
         source = np.insert(np.arange(len(old.swarm.moving)), known, np.full(len(fresh), -1))
         shift, root = np.zeros(len(source)), np.zeros((len(source), len(source)))
         if old.frames:
-            mean, covariance = _moments(old, known, self.threads)
+            mean, covariance = moments()
             shift[source >= 0] = (1 - shrinkage) * mean
             root[np.ix_(source >= 0, source >= 0)] = (1 - shrinkage**2) ** 0.5 * np.linalg.cholesky(
                 covariance
@@ -181,15 +197,20 @@ def _used(row: RowStep) -> Iterator[Factor]:
         yield from ((line, code) for birth in each.births for code in birth.parents)
 
 
-def _moments(particles: Particles, theta: int, threads: int | None) -> tuple[Floats, Floats]:
-    """The weighted mean and covariance of the moving rows, with none between Θ and ψ."""
+@contextmanager
+def _moments(particles: Particles, theta: int, threads: int | None) -> Iterator[Moments]:
+    """After the block, a way to the moving rows' weighted mean and covariance, with none between Θ and ψ."""
     moving, weights = particles.swarm.moving, particles.weights
     size, about = len(moving), moving[:, weights.argmax()].copy()
     first = np.where(np.arange(size) < theta, 0, theta)
     sums = np.zeros((-(-len(weights) // (CHUNK * LANES)), size, size + 1))
-    spread(auxiliary.moments, len(sums), threads, moving, weights, about, first, sums)
-    total = sums.sum(axis=0)
-    gap, lower = total[:, -1], total[:, :-1]
-    # After a collapse the covariance is singular, and rounding must not make it negative.
-    lower += np.diag(1e-6 * size * np.diag(lower) + 1e-30)
-    return about + gap, lower + np.tril(lower, -1).T - np.outer(gap, gap) * np.equal.outer(first, first)
+
+    def moments() -> tuple[Floats, Floats]:
+        total = sums.sum(axis=0)
+        gap, lower = total[:, -1], total[:, :-1]
+        # After a collapse the covariance is singular, and rounding must not make it negative.
+        lower += np.diag(1e-6 * size * np.diag(lower) + 1e-30)
+        return about + gap, lower + np.tril(lower, -1).T - np.outer(gap, gap) * np.equal.outer(first, first)
+
+    with spreading(auxiliary.moments, len(sums), threads, moving, weights, about, first, sums):
+        yield moments

@@ -32,7 +32,7 @@ class Home(NamedTuple):
 
 @dataclass(frozen=True)
 class Particles:
-    """Joint particles over all lines. `founders` numbers each one's ancestor in the very first step."""
+    """Joint particles over all lines. `founders` are those of the clouds that were read: ancestors in step 1."""
 
     frames: dict[str, Frame]
     weights: Floats
@@ -56,7 +56,7 @@ class Particles:
             codes = np.array(sorted(code for owner, code in self.homes if owner == line))
             points = Gaussians(np.empty((count, len(codes))), np.empty((count, 0)))
             parameters = {each: np.empty(count) for each in model.learnt}
-            clouds[name] = Cloud(frame, codes, weights, parameters, points, self.founders[picked, None])
+            clouds[name] = Cloud(frame, codes, weights, parameters, points, self.founders[chosen[0], None])
 
         def fill(stretch: int) -> None:
             start, stop = stretch * STRETCH, min((stretch + 1) * STRETCH, count)

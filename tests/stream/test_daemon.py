@@ -6,7 +6,7 @@ import stream.daemon
 import stream.portfolio
 from state_store.errors import DamagedStore
 from stream.daemon import Busy, Daemon, Stopping
-from stream.lanes import Lanes
+from stream.turns import Turns
 from stream.update import update
 from tests.serving import (
     contents,
@@ -27,12 +27,12 @@ def sent(daemon, event):
 
 
 def test_keys_take_turns_and_each_keeps_its_order():
-    lanes, gate, order = Lanes(1), threading.Event(), []
-    lanes.submit("gate", gate.wait)
+    turns, gate, order = Turns(1), threading.Event(), []
+    turns.submit("gate", gate.wait)
     for job in ("a1", "a2", "a3", "b1", "b2"):
-        lanes.submit(job[0], lambda job=job: order.append(job))
+        turns.submit(job[0], lambda job=job: order.append(job))
     gate.set()
-    lanes.close()
+    turns.close()
     assert order == ["a1", "b1", "a2", "b2", "a3"]
 
 

@@ -9,12 +9,12 @@ from stream.logs import log
 Job = Callable[[], None]
 
 
-class Lanes:
+class Turns:
     """A key occupies one worker at most, and after each job goes to the back of the line."""
 
     def __init__(self, workers: int) -> None:
         self._jobs: dict[str, deque[Job]] = {}
-        self._turns: deque[str] = deque()
+        self._line: deque[str] = deque()
         self._changed = threading.Condition()
         self._closed = False
         self._threads = [
@@ -32,7 +32,7 @@ class Lanes:
         with self._changed:
             if key not in self._jobs:
                 self._jobs[key] = deque()
-                self._turns.append(key)
+                self._line.append(key)
                 self._changed.notify()
             self._jobs[key].append(job)
 
@@ -50,10 +50,10 @@ class Lanes:
 
     def _run_one(self) -> bool:
         with self._changed:
-            self._changed.wait_for(lambda: self._turns or self._closed)
-            if not self._turns:
+            self._changed.wait_for(lambda: self._line or self._closed)
+            if not self._line:
                 return False
-            key = self._turns.popleft()
+            key = self._line.popleft()
             job = self._jobs[key].popleft()
         try:
             job()
@@ -61,7 +61,7 @@ class Lanes:
             log.exception("unexpected error", portfolio=key)
         with self._changed:
             if self._jobs[key]:
-                self._turns.append(key)
+                self._line.append(key)
                 self._changed.notify()
             else:
                 del self._jobs[key]
