@@ -46,7 +46,7 @@ def show(title: str, scores: Iterable[Score]) -> None:
     each = combine(list(scores))
     print(
         f"{title:<44}{each.count:>5}  KS {each.ks:4.1f}  coverage {each.coverage:.3f}  CRPS {each.crps:6.2%}  "
-        f"MAPE {each.mape:6.2%}  reserve MAPE {each.reserve_mape:6.1%}",
+        f"MAPE {each.mape:6.2%}  reserve MAPE {each.reserve_mape:6.2%}",
         flush=True,
     )
 
@@ -67,13 +67,20 @@ def meyers(data: Path) -> None:
     compare("Meyers' 200", trials)
     for line in LINES:
         compare(line, [each for each in trials if each.portfolio.startswith(line)])
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "calm.toml").write_text("priors.systemic_risk = { median = 0.0 }")
+        calm = backtest(data / "cas/meyers200.csv", 1997, "--config", f"{folder}/calm.toml")
+    show("Without systemic risk", (each.run_off.model for each in calm))
+    for year in (1988, 1989, 1992):
+        young = backtest(data / "cas/meyers200.csv", year)
+        show(f"As of {year}", (each.run_off.model for each in young))
     steps = [step for each in trials for step in each.next_diagonals if step.mack]
     show("Each step's next diagonal", (step.model for step in steps))
     show("  Mack", (step.mack for step in steps))
 
 
 def learnt(data: Path) -> None:
-    """Each line of business learns from its own fifty upper triangles."""
+    """Each line of business learns from its own fifty upper triangles; and then all learn together."""
     header, *rows = (data / "cas/meyers200.csv").read_text().splitlines()
     trials = []
     with tempfile.TemporaryDirectory() as folder:
@@ -82,7 +89,10 @@ def learnt(data: Path) -> None:
             book.write_text("\n".join([header, *(row for row in rows if row.startswith(line))]))
             evoreserve("learn-priors", book, "--as-of", 1997, "--out", priors)
             trials += backtest(book, 1997, "--config", priors)
-    show("Meyers' 200, with learnt priors", (each.run_off.model for each in trials))
+        show("Meyers' 200, with each line's priors", (each.run_off.model for each in trials))
+        evoreserve("learn-priors", data / "cas/meyers200.csv", "--as-of", 1997, "--out", priors)
+        trials = backtest(data / "cas/meyers200.csv", 1997, "--config", priors)
+        show("  with one set for all", (each.run_off.model for each in trials))
 
 
 def cas(data: Path) -> None:

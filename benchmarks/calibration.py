@@ -14,6 +14,7 @@ import numpy as np
 from books import model_of, upper_triangle
 
 from evoreserve import Settings, State, update
+from filters.departures import systemic_variance
 from filters.simulation import simulate_portfolio
 
 SIZE = 10
@@ -23,7 +24,8 @@ FUTURE = np.add.outer(np.arange(SIZE), np.arange(SIZE)) >= SIZE
 def covered(lines: int, particles: int | None, seed: int) -> list[bool]:
     model, random = model_of(SIZE), np.random.default_rng([seed, lines])
     simulated = simulate_portfolio(model, range(SIZE), lines, seed=1000 * lines + seed)
-    loading, sd = np.array([line.parameters["loading"] for line in simulated]), model.fixed["systemic_risk"]
+    loading = np.array([line.parameters["loading"] for line in simulated])
+    sd = np.sqrt([systemic_variance(model.fixed | line.parameters) for line in simulated])
     shocks = loading * random.normal() + np.sqrt(1 - loading**2) * random.normal(size=lines)
     outcomes = np.array([line.increments[FUTURE].sum() for line in simulated])
     settings = Settings(particles=particles, horizon=SIZE, seed=seed)

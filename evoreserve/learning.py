@@ -5,7 +5,6 @@ Each pass fits every portfolio under the priors so far, and takes the pooled pos
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +29,13 @@ from filters.threads import each_in_parallel
 from stream.admission import admit
 from stream.events import Event
 
-PASSES = 4
+PASSES = 3
 PARTICLES = 256
 FEWEST_LINES = 5
 # The priors so far count as this many lines, so that a small book cannot make them too sure.
 WEIGHT_OF_PRIOR = 3
 # A book shows one stretch of calendar time, however many triangles it has; and a level is relative to its own line.
-NOT_LEARNT = {"calendar_step", "inflation_step", "loading", "level"}
+NOT_LEARNT = {"calendar_step", "inflation_step", "loading", "growth", "level"}
 
 # The posterior mean and variance of each quantity, on the scale of its prior; a pattern's knot by its number.
 Posterior = dict[str | int, tuple[float, float]]
@@ -77,7 +76,10 @@ def learn(
         raise InputError("the portfolios differ in their periods. Learn priors from those of one grain.")
     settings, (timeline,) = replace(settings, particles=settings.particles or PARTICLES), timelines.values()
     for number in range(1, passes + 1):
-        work: Iterable[list[Posterior]] = each_in_parallel(partial(_posteriors, settings), events, threads)
+        # Each fit has particles of its own, so that their noise averages out over the book.
+        seeds = np.random.default_rng([settings.seed, number]).integers(2**63, size=len(events)).tolist()
+        jobs = [(replace(settings, seed=seed), event) for seed, event in zip(seeds, events, strict=True)]
+        work: Iterable[list[Posterior]] = each_in_parallel(_posteriors, jobs, threads)
         work = watch(work, f"Pass {number} of {passes}", len(events)) if watch else work
         posteriors = [each for portfolio in work for each in portfolio]
         if len(posteriors) < FEWEST_LINES:
@@ -88,7 +90,8 @@ def learn(
     return LearntPriors(settings.preset, settings.priors, settings.pattern, len(posteriors))
 
 
-def _posteriors(settings: Settings, event: Event, threads: int) -> list[Posterior]:
+def _posteriors(job: tuple[Settings, Event], threads: int) -> list[Posterior]:
+    settings, event = job
     state, arrival = admit(State(event.portfolio, settings), event)
     ledger = news_in(state, arrival).ledger
     state = State(state.portfolio, settings, 0, state.timeline, state.horizon, ledger)

@@ -12,6 +12,7 @@ from filters.model import Model, Parameters
 
 # Numbers of the shocks that lines share. The calendar shock k periods ahead follows, as SYSTEMIC + k.
 INFLATION, SYSTEMIC = 0, 1
+ERRATIC = 2.0
 
 
 class Departure(NamedTuple):
@@ -23,6 +24,13 @@ class Departure(NamedTuple):
     shared: int  # The shared shock that drives it; -1 for the line's own draw.
 
 
+def systemic_variance(values: Parameters) -> Floats | float:
+    """It is larger for a line whose payments are erratic, of which a model can say less than it thinks."""
+    erratic = ERRATIC * np.minimum(values["variation"], 1.0)
+    variance: Floats | float = values["systemic_risk"] ** 2 * (1 + erratic**2)
+    return variance
+
+
 def systemic(model: Model, parameters: Parameters, years: Floats) -> list[Departure]:
     """One lognormal factor of mean 1 on all future payments, in full from a year ahead.
 
@@ -32,9 +40,13 @@ def systemic(model: Model, parameters: Parameters, years: Floats) -> list[Depart
     if not model.has("systemic_risk"):
         return []
     values = {**model.fixed, **parameters}
-    variance, share, ramp = values["systemic_risk"] ** 2, values["loading"] ** 2, years.clip(max=1.0)
+    variance, share, ramp = (
+        float(np.mean(systemic_variance(values))),
+        values["loading"] ** 2,
+        years.clip(max=1.0),
+    )
     return [
-        Departure(-ramp * np.mean(variance) / 2, np.sqrt(ramp), variance * share, SYSTEMIC),
+        Departure(-ramp * variance / 2, np.sqrt(ramp), variance * share, SYSTEMIC),
         Departure(0.0 * ramp, np.sqrt(ramp), variance * (1 - share), -1),
     ]
 

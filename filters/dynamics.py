@@ -18,6 +18,8 @@ Value = Floats | float
 # Without exposure, the level must also follow the size of the book: a factor on its step, and a yearly drift.
 UNEXPOSED_STEP, UNEXPOSED_GROWTH = 1.3, 0.05
 INFLATION_KEPT = 0.97  # A year later.
+# A larger step in the rate of inflation would let a noisy book's last diagonals be carried on as a trend.
+MOST_TIMES_TYPICAL = 8.0
 # Between the priors of rise and decay. A curve that climbs steeply falls steeply too, which a young book cannot show.
 CURVE_CORRELATION = -0.7
 
@@ -173,10 +175,15 @@ class Growth:
         return Rule(parents, step**2 * (periods - values["loading"] ** 2))
 
     def _inflation(self, calendar: int, previous: int | None) -> Rule:
-        """A stationary AR(1): a change in the rate of inflation lasts for some years."""
-        variance = self.values["inflation_step"] ** 2 / (1 - INFLATION_KEPT**2)
+        """An AR(1): a change in the rate of inflation lasts for some years.
+
+        The data tell only changes of the rate, so a particle with large steps starts as sure as a typical one.
+        """
         if previous is None:
-            return Rule([], variance)
+            return Rule([], self.model.priors["inflation_step"].median ** 2 / (1 - INFLATION_KEPT**2))
+        typical = self.model.priors["inflation_step"].median
+        step = np.minimum(self.values["inflation_step"], MOST_TIMES_TYPICAL * typical)
+        variance = step**2 / (1 - INFLATION_KEPT**2)
         kept = INFLATION_KEPT ** ((calendar - previous) / self.model.timeline.periods_per_year)
         return Rule([(label(Kind.INFLATION, previous), kept)], variance * (1 - kept**2))
 

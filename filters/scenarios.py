@@ -103,8 +103,9 @@ def _simulate_line(
         paid, expected = (gaussian.summed(x, cells.groups, cells.worth * unit) for x in (amounts, means))
         return Scenarios(paid, means.mean(axis=0) * unit, expected, families.repeat(2))
     ceiling = _ceiling(model, rows, cells)
-    chance, size = _recoveries(model, cloud, rows, cells, _central(cloud, births, design, ceiling))
-    future = simulating.Future(ceiling, chance, size, cells.groups, cells.worth * unit)
+    central = _central(cloud, births, design, ceiling)
+    chance, size = _recoveries(model, cloud, rows, cells, np.exp(central))
+    future = simulating.Future(central, ceiling, chance, size, cells.groups, cells.worth * unit)
     pieces, shape = -(-len(chosen) // WIDTH), (cells.groups.max() + 1, 2 * pairs)
     outcome = simulating.Outcome(np.empty(shape), np.empty(shape), np.zeros((pieces, len(cells.origins))))
     spread(simulating.simulate, pieces, threads, cloud.gaussians, births, design, law, plan, future, outcome)
@@ -140,7 +141,7 @@ def _ceiling(model: Model, rows: Rows, cells: Cells) -> Floats:
 
 
 def _central(cloud: Cloud, births: Births, design: Design, ceiling: Floats) -> Floats:
-    """Roughly each cell's payment, from the cloud's mean factors."""
+    """Each cell's log-mean at the cloud's mean factors."""
     factors = np.einsum("n,nd->d", cloud.weights, cloud.gaussians.mean).tolist()
     for parents, coefficients, shift in zip(
         births.parents.tolist(), births.coefficients.mean(axis=2).tolist(), births.shift, strict=True
@@ -156,7 +157,7 @@ def _central(cloud: Cloud, births: Births, design: Design, ceiling: Floats) -> F
     centres = (np.array(factors)[design.columns] * design.weights).sum(axis=1)
     for cell in np.flatnonzero(np.isfinite(ceiling)):
         centres[cell] = min(centres[cell], centres[cell - 1] + ceiling[cell])
-    central: Floats = np.exp(centres + design.offset)
+    central: Floats = centres + design.offset
     return central
 
 

@@ -29,6 +29,7 @@ class Plan(NamedTuple):
 class Future(NamedTuple):
     """What holds for each cell beyond its design."""
 
+    central: Floats  # Its log-mean at the whole cloud's mean factors.
     ceiling: Floats  # How far its central log-mean may rise above the cell's before it.
     recovery_chance: Floats
     recovery_size: Floats
@@ -134,7 +135,8 @@ def find_centres(
         put(factors, size + birth, births.shift[birth] + inherit(births, birth, chosen, factors, 0))
     for cell in range(len(centres)):
         previous = smaller(log_mean_of(design, cell, factors, 0), previous + future.ceiling[cell])
-        put(centres, cell, design.offset[cell] + previous)
+        usual = future.central[cell]  # A few particles with a steep trend must not carry the mean either.
+        put(centres, cell, usual + temper(design.offset[cell] + previous - usual))
 
 
 @part
