@@ -25,9 +25,9 @@ from filters.state import Fit, Look, State, Step
 from filters.threads import spreading
 
 PARTICLES = 3072
-SHRINKAGE = 0.9
+SHRINKAGE = 0.8
 # Each resampling adds noise of its own, so it waits until the effective sample size is under this share.
-RESAMPLE_BELOW = 0.25
+RESAMPLE_BELOW = 0.45
 
 
 @dataclass(frozen=True)
