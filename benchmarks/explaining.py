@@ -44,7 +44,7 @@ def measure(origins: int) -> None:
     (step,) = fitting.steps_of(news.new, before.timeline)
 
     def explain() -> object:
-        comparison = Comparison(before, 1)
+        comparison = Comparison(before)
         comparison.look(replace(before, ledger=news.ledger), before.fit, step)
         return comparison.actual_vs_expected(), alerts(comparison, 1), movement(before, after, news)
 
