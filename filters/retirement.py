@@ -27,7 +27,7 @@ def awaited(model: Model, frame: Frame, rows: Rows, step: int, now: int) -> Inte
     A row feed brings the next origin with calendar periods that are past, but by less than a horizon.
     """
     stride, oldest = model.timeline.periods_per_origin, max(frame.first_origin, oldest_open(model, now))
-    origins = range(oldest, max(frame.last_origin + 1, now // stride, oldest) + 1)
+    origins = range(oldest, max(frame.last_origin, now // stride, oldest) + 2)
     reached = {origin: rows.get(origin, Row()).reached(step) for origin in origins}
     reached = {i: j for i, j in reached.items() if j or i * stride + model.horizon > now}
     return model.terms(frame, *cells_after(model, reached)).used()

@@ -79,3 +79,10 @@ def test_any_table_and_its_diagonals_give_the_same_bytes(seed):
     while len({cell.origin for cell in table.cells}) == 1:  # One origin alone is a row.
         table = random_table(random)
     assert reserves(last(split(table, "diagonal"), settings)) == reserves(last([table], settings))
+
+
+def test_a_horizon_shorter_than_an_origin_survives_an_origin_with_no_cell_in_it():
+    places = [(2000, 1), (2000, 2), (2000, 8), (2002, 1)]
+    cells = tuple(Cell(origin=origin, development=j, incremental=10.0) for origin, j in places)
+    table = Event(id="all", cells=cells, development_months=3)
+    assert last([table], Settings(particles=8, scenarios=8, horizon=2)).lines["all"].origins["2002"].mean > 0
