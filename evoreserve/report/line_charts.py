@@ -125,7 +125,7 @@ def _factor(name: str, path: dict[str, Estimate]) -> Figure:
     # The band sets the scale, since the first dots come from a few cells and may lie anywhere.
     room = 0.3 * (max(high) - min(low))
     scale = {"tickformat": style, "nticks": 6, "range": [min(low) - room, max(high) + room]}
-    layout = {"xaxis": periods("", len(x), 5), "yaxis": scale}
+    layout = {"xaxis": periods("", len(x), 4), "yaxis": scale}
     return {"data": data, "layout": layout | {"height": 170, "hovermode": "x unified"}}
 
 

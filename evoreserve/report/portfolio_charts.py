@@ -77,7 +77,7 @@ def fan(history: Sequence[Result]) -> Figure:
             trace(alerted, alerted.values(), "Alert", mode="markers", marker=marker, hoverinfo="skip")
         )
     layout: Figure = {
-        "xaxis": periods(title, len(x), 10),
+        "xaxis": periods(title, len(x), 10 if len(x[0]) <= 4 else 7),
         "yaxis": {"rangemode": "tozero"},
         "hovermode": "x unified",
     }
