@@ -37,7 +37,7 @@ def test_diagnosis_finds_the_true_factors_and_law_on_the_same_scale(tmp_path):
     fixed = [f"--set={name}={value}" for name, value in TRUE.items()]
     invoke("--out", tmp_path / "a.csv", "--preset", "hoerl", "--lines", 1, "--origins", 12, *fixed)
     truth = evoreserve.simulate(preset="hoerl", lines=1, origins=12, parameters=TRUE)["default"].truth["all"]
-    line = evoreserve.diagnose(tmp_path / "a.csv", preset="hoerl", particles=512)["default"].lines["all"]
+    line = evoreserve.diagnose(tmp_path / "a.csv", preset="hoerl")["default"].lines["all"]
     for name, path in line.factors.items():
         errors = [
             (x.smoothed - truth.factors[name][at]) / x.smoothed_sd for at, x in path.items() if x.smoothed_sd
