@@ -12,6 +12,7 @@ from filters.model import Model, Parameters
 
 # Numbers of the shocks that lines share. The calendar shock k periods ahead follows, as SYSTEMIC + k.
 INFLATION, SYSTEMIC = 0, 1
+# With a `variation` of v, the systemic factor's log-SD is √(1 + (ERRATIC v)²) times `systemic_risk`.
 ERRATIC = 2.0
 
 
@@ -40,11 +41,8 @@ def systemic(model: Model, parameters: Parameters, years: Floats) -> list[Depart
     if not model.has("systemic_risk"):
         return []
     values = {**model.fixed, **parameters}
-    variance, share, ramp = (
-        float(np.mean(systemic_variance(values))),
-        values["loading"] ** 2,
-        years.clip(max=1.0),
-    )
+    variance = float(np.mean(systemic_variance(values)))
+    share, ramp = values["loading"] ** 2, years.clip(max=1.0)
     return [
         Departure(-ramp * variance / 2, np.sqrt(ramp), variance * share, SYSTEMIC),
         Departure(0.0 * ramp, np.sqrt(ramp), variance * (1 - share), -1),

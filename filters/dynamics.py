@@ -179,9 +179,9 @@ class Growth:
 
         The data tell only changes of the rate, so a particle with large steps starts as sure as a typical one.
         """
-        if previous is None:
-            return Rule([], self.model.priors["inflation_step"].median ** 2 / (1 - INFLATION_KEPT**2))
         typical = self.model.priors["inflation_step"].median
+        if previous is None:
+            return Rule([], typical**2 / (1 - INFLATION_KEPT**2))
         step = np.minimum(self.values["inflation_step"], MOST_TIMES_TYPICAL * typical)
         variance = step**2 / (1 - INFLATION_KEPT**2)
         kept = INFLATION_KEPT ** ((calendar - previous) / self.model.timeline.periods_per_year)

@@ -117,6 +117,13 @@ class Model:
     def calendars(self, origins: Integers, developments: Integers) -> Integers:
         return origins * self.timeline.periods_per_origin + developments - 1
 
+    def years_ahead(self, origins: Integers, developments: Integers, now: int) -> Floats:
+        """From the calendar period `now` to each cell's; 0 for one that is overdue."""
+        years: Floats = (self.calendars(origins, developments) - now).clip(
+            min=0
+        ) / self.timeline.periods_per_year
+        return years
+
     def terms(
         self, frame: Frame, origins: Integers, developments: Integers, until: int | None = None
     ) -> Terms:

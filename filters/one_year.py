@@ -18,9 +18,8 @@ from msgspec.structs import asdict
 
 from filters import departures, fitting, risk
 from filters.arrays import Floats, Integers
-from filters.forecast import Forecast, LineForecast
+from filters.forecast import Forecast
 from filters.intake import Arrival, Given, Place
-from filters.model import Model
 from filters.randomness import Use, generator
 from filters.results import OneYear
 from filters.scenarios import Cells, outstanding, simulate
@@ -68,7 +67,7 @@ def _next_year(
     model, paths = state.model.without("systemic_risk"), state.settings.one_year_paths
     due, apart, summed = {}, {}, {}
     for line, each in outlook.details.items():
-        soon = _years_ahead(state, model, each) <= 1
+        soon = model.years_ahead(each.origins, each.developments, state.fit.now) <= 1
         columns = np.where(soon, np.cumsum(soon) - 1, -1)[None]
         apart[line] = Cells(each.origins, each.developments, columns, np.ones(columns.shape))
         summed[line] = apart[line]._replace(groups=columns.clip(max=0))
@@ -78,12 +77,6 @@ def _next_year(
         totals += scenarios.payments[:count, 0]
     chosen = np.argsort(totals, kind="stable")[(2 * np.arange(paths) + 1) * count // (2 * paths)]
     return due, {line: each.payments[chosen] for line, each in simulate(state, model, apart, count, threads)}
-
-
-def _years_ahead(state: State, model: Model, cells: LineForecast) -> Floats:
-    ahead = model.calendars(cells.origins, cells.developments) - state.fit.now
-    years: Floats = ahead.clip(min=0) / model.timeline.periods_per_year
-    return years
 
 
 def _systemic(state: State, outlook: Forecast) -> Iterator[tuple[str, tuple[Floats, Floats]]]:
@@ -103,7 +96,8 @@ def _systemic(state: State, outlook: Forecast) -> Iterator[tuple[str, tuple[Floa
 
     common: dict[int, Floats] = defaultdict(draws)
     for line, cells in outlook.details.items():
-        cloud, years = state.fit.clouds[line], _years_ahead(state, model, cells)
+        cloud = state.fit.clouds[line]
+        years = model.years_ahead(cells.origins, cells.developments, state.fit.now)
         soon = years <= 1
         # The last column stands for all later cells.
         wanted, reach = np.append(years[soon], 1.0), np.ones(soon.sum() + 1)

@@ -86,11 +86,8 @@ def _simulate_line(
     joint = state.settings.filter != "marginal"
     chooser = generator(state.settings.seed, Use.SHOCKS, state.fit.steps, 1) if joint else random
     rounds = 1 if joint else max(1, pairs // DRAWS)
-    chosen, places = (
-        resampling.systematic(cloud.weights, -(-pairs // rounds), chooser),
-        chooser.permutation(pairs),
-    )
-    families = np.empty(pairs, dtype=np.int64)
+    chosen = resampling.systematic(cloud.weights, -(-pairs // rounds), chooser)
+    places, families = chooser.permutation(pairs), np.empty(pairs, dtype=np.int64)
     families[places] = _families(cloud)[chosen].repeat(rounds)[:pairs]
 
     parameters = {name: values[chosen] for name, values in cloud.parameters.items()}
@@ -119,7 +116,7 @@ def _future_factors(state: State, line: str, cells: Cells, growth: Growth) -> tu
     terms = model.terms(growth.frame, cells.origins, cells.developments)
     factors = growth.extend(terms.used()).factors
     ahead = np.where(kinds_of(factors[live:]) == Kind.SHOCK, indexes_of(factors[live:]) - now, 0)
-    years = (model.calendars(*cells[:2]) - now).clip(min=0) / model.timeline.periods_per_year
+    years = model.years_ahead(cells.origins, cells.developments, now)
     judged = state.settings.judgement.about(state.portfolio, line).inflation[-1:]
     further = [
         *departures.systemic(model, growth.values, years),

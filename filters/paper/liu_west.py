@@ -133,8 +133,9 @@ class LiuWest:
             order = _Order.of(old, row, len(row.lines) * len(model.learnt), later)
             scales, walks = likelihood.scales(model, len(row.lines)), as_walks(row.births, order.places)
             payments = likelihood.payments(model, row, order.places)
-        move = Move(*self._shrinkage(old, row, centres, moments), *order.kept())
-        new = Swarm(*(np.empty((len(rows), count), np.float32) for rows in order.kept()))
+            kept = order.kept()
+        move = Move(*self._shrinkage(old, row, centres, moments), *kept)
+        new = Swarm(*(np.empty((len(rows), count), np.float32) for rows in kept))
 
         def advance(ancestors: Integers, key: int) -> Singles:
             result = np.empty(count, np.float32)
