@@ -15,16 +15,16 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from evoreserve.backtesting.scores import Score, combine
-from evoreserve.backtesting.trial import Trial
+from evoreserve.api.estimate import prepare
 from evoreserve.config import Config
-from evoreserve.estimating import prepare
-from filters import fitting
-from filters.forecast import by_origin
-from filters.scenarios import outstanding, simulate
-from filters.state import State
-from filters.threads import each_in_parallel
-from stream.admission import admit
+from evoreserve.evaluation.holdout import Trial
+from evoreserve.evaluation.scores import Score, combine
+from filters import fit
+from filters.kernels.runtime.threads import each_in_parallel
+from filters.reserve.forecast import by_origin
+from filters.reserve.scenarios import outstanding, simulate
+from filters.smc.state import State
+from stream.validation import admit
 
 LINES = ("comauto", "othliab", "ppauto", "wkcomp")
 ALL_LINES = (*LINES, "medmal", "prodliab")
@@ -123,7 +123,7 @@ def stability(data: Path) -> None:
     """A reserve is the average of its scenarios' expected payments. How far can the most extreme one move it?"""
 
     def pull(event, threads) -> float:
-        state = fitting.take(*admit(State(event.portfolio, settings), event), threads).state
+        state = fit.take(*admit(State(event.portfolio, settings), event), threads).state
         wanted = {line: by_origin(*outstanding(state, state.model, line)) for line in state.fit.clouds}
         sums = [
             each.expected.sum(axis=1) for _, each in simulate(state, state.model, wanted, 10_000, threads)

@@ -9,10 +9,10 @@ from collections import Counter
 import numpy as np
 
 from evoreserve import Cell, Event, Settings, State, update
-from filters.model import Model
-from filters.simulation import simulate_portfolio
-from filters.timeline import Timeline
-from stream.feeds import split
+from filters.model.glm import Model
+from filters.model.synthetic import simulate_portfolio
+from filters.triangle.periods import Timeline
+from stream.events.diagonals import split
 
 # A large, steady book. In the other case every parameter is drawn from its prior.
 STEADY = {"variation": 0.05, "calendar_step": 0.02}

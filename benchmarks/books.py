@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from filters.model import Model
-from filters.settings import Settings
-from filters.simulation import simulate_portfolio
-from filters.timeline import Timeline
-from stream.events import Cell, Event
+from filters.model.glm import Model
+from filters.model.settings import Settings
+from filters.model.synthetic import simulate_portfolio
+from filters.triangle.periods import Timeline
+from stream.events.cells import Cell, Event
 
 TYPICAL = {"power": 1.35, "variation": 0.15, "level_step": 0.05, "calendar_step": 0.03, "rise_step": 0.02}
 

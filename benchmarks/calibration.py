@@ -14,8 +14,8 @@ import numpy as np
 from books import model_of, upper_triangle
 
 from evoreserve import Settings, State, update
-from filters.departures import systemic_variance
-from filters.simulation import simulate_portfolio
+from filters.model.synthetic import simulate_portfolio
+from filters.reserve.systemic_risk import systemic_variance
 
 SIZE = 10
 FUTURE = np.add.outer(np.arange(SIZE), np.arange(SIZE)) >= SIZE

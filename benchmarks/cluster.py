@@ -47,7 +47,7 @@ class Cluster:
 
 
 WARM_UP = """
-import apache_beam.runners.dask.dask_runner, stream.beam.replaying
+import apache_beam.runners.dask.dask_runner, stream.beam.replay
 from filters.settings import Settings
 from stream.update import warm_up
 warm_up(Settings())

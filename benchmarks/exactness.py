@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.factors import Kind, label
-from filters.model import Model
-from filters.priors import Prior
-from filters.settings import Settings
-from filters.simulation import simulate_portfolio
-from filters.state import State
-from filters.timeline import Timeline
-from stream.events import Cell, Event
-from stream.feeds import split
+from filters.model.factors import Kind, label
+from filters.model.glm import Model
+from filters.model.priors import Prior
+from filters.model.settings import Settings
+from filters.model.synthetic import simulate_portfolio
+from filters.smc.state import State
+from filters.triangle.periods import Timeline
+from stream.events.cells import Cell, Event
+from stream.events.diagonals import split
 from stream.update import update
 
 SIZE = 6

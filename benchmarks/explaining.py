@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from evoreserve import Cell, Event, Settings, State, update
-from filters import fitting
-from filters.alerts import alerts
-from filters.comparison import Comparison
-from filters.movement import movement
-from stream.admission import admit
-from stream.feeds import split
+from filters import fit
+from filters.monitoring.actual_vs_expected import Comparison
+from filters.monitoring.alerts import alerts
+from filters.monitoring.movement import movement
+from stream.events.diagonals import split
+from stream.validation import admit
 
 HORIZON = 10
 
@@ -40,8 +40,8 @@ def measure(origins: int) -> None:
     *earlier, latest = split(Event(id="all", cells=tuple(cells)), "diagonal")
     history = Event(id="history", cells=tuple(cell for each in earlier for cell in each.cells))
     before, _ = update(State("default", Settings(horizon=HORIZON)), history, 1)
-    after, news = update(before, latest, 1)[0], fitting.news_in(*admit(before, latest))
-    (step,) = fitting.steps_of(news.new, before.timeline)
+    after, news = update(before, latest, 1)[0], fit.news_in(*admit(before, latest))
+    (step,) = fit.steps_of(news.new, before.timeline)
 
     def explain() -> object:
         comparison = Comparison(before)

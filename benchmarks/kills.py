@@ -20,12 +20,12 @@ from pathlib import Path
 import httpx
 
 from benchmarks.loopback import Broker, Served, broker, diagonals, eventually
-from filters.settings import Settings
+from filters.model.settings import Settings
 from state_store.store import Store
-from state_store.verification import verify
-from stream.messages import parse_message
-from stream.policy import Policy
-from stream.portfolios import Portfolios
+from state_store.verify import verify
+from stream.events.messages import parse_message
+from stream.portfolios.cache import Portfolios
+from stream.portfolios.settings_policy import Policy
 
 SOURCES = ("inbox", "http", "kafka")
 SETTINGS = {"particles": 64, "scenarios": 200, "horizon": 5}

@@ -15,21 +15,21 @@ from importlib.resources import files
 
 import numpy as np
 
-from filters import priors
-from filters.factors import Kind, split
-from filters.fitting import news_in, steps_of
-from filters.kernels import tweedie
-from filters.kernels.weighing import SQUARES
-from filters.paper import likelihood
+from filters.fit import news_in, steps_of
+from filters.kernels.common import tweedie
+from filters.kernels.paper.likelihood import SQUARES
+from filters.model import priors
+from filters.model.factors import Kind, split
+from filters.model.settings import Settings
+from filters.paper import liu_west_likelihood
 from filters.paper.liu_west import ABOUT_STATIC, PARTICLES, SHRINKAGE, LiuWest
-from filters.paper.rows import is_calendar
-from filters.settings import Settings
-from filters.state import Fit, State
-from stream.admission import admit
-from stream.feeds import largest_development
-from stream.reading import read_table
+from filters.paper.origin_steps import is_calendar
+from filters.smc.state import Fit, State
+from stream.events.diagonals import largest_development
+from stream.reading.read import read_table
+from stream.validation import admit
 
-TABLE = likelihood.normalisers(priors.POWERS[0])
+TABLE = liu_west_likelihood.normalisers(priors.POWERS[0])
 
 
 def log_density(amounts, log_means, power, variation):

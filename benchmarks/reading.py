@@ -19,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from stream.reading import read_table
+from stream.reading.read import read_table
 
 READERS = {"pyarrow": pyarrow.csv.read_csv, "evoreserve": read_table}
 LINES = np.array(["Motor", "Property", "Liability", "Marine", "Workers"])

@@ -24,9 +24,9 @@ import numpy as np
 import psutil
 
 from benchmarks.loopback import Served, diagonals
-from filters.settings import Settings
-from filters.state import State
-from stream.events import parse_event
+from filters.model.settings import Settings
+from filters.smc.state import State
+from stream.events.cells import parse_event
 from stream.update import update, warm_up
 
 MB = 1e6

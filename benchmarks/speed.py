@@ -23,11 +23,11 @@ from books import model_of, typical_triangle, upper_triangle
 from msgspec.structs import replace
 
 from evoreserve import Book, Event, Settings, State, update
-from filters.kernels import stepping
-from filters.kernels.simd import WIDTH
-from filters.kernels.simd_math import workspace
-from state_store import checkpoint
-from stream.feeds import split
+from filters.kernels.marginal import step
+from filters.kernels.runtime.simd import WIDTH
+from filters.kernels.runtime.simd_math import workspace
+from state_store import checkpoint_format
+from stream.events.diagonals import split
 
 ONTARIO = str(files("evoreserve") / "data" / "ontario.csv")
 COMMAND = str(Path(sys.executable).with_name("evoreserve"))
@@ -146,7 +146,7 @@ def blas() -> None:
     @numba.njit
     def repeatedly(count, covariance, gains, shrink, keep, scratch, packed):
         for _ in range(count):
-            stepping.downdate(covariance, gains, shrink, keep, scratch, packed)
+            step.downdate(covariance, gains, shrink, keep, scratch, packed)
 
     random, size, cells, count = np.random.default_rng(0), 89, 40, 500
     entries = size * (size + 1) // 2
@@ -177,7 +177,7 @@ def growth() -> None:
     for name, (size, lines, months, changes) in cases.items():
         state, event = last_step(size, lines, months, **changes)
         times[name] = seconds(lambda state=state, event=event: update(state, event), 5)
-        megabytes = len(checkpoint.dump(update(state, event)[0])) / 1e6
+        megabytes = len(checkpoint_format.dump(update(state, event)[0])) / 1e6
         print(
             f"{name}: {times[name] * 1e3:,.0f} ms, "
             f"{times[name] / times['10×10, 1 line']:.1f} times; {megabytes:,.0f} MB"
@@ -196,7 +196,7 @@ def stream() -> None:
         state = update(state, event)[0]
     pairs = [[seconds(lambda at=at: update(*kept[at]), 5) for at in (26 + k, 191 + k)] for k in range(10)]
     early, late = np.sum(pairs, axis=0)
-    sizes = [len(checkpoint.dump(update(*kept[at])[0])) for at in (30, 200)]
+    sizes = [len(checkpoint_format.dump(update(*kept[at])[0])) for at in (30, 200)]
     print(
         f"the last steps take {late / early:.2f} times those about step 30; "
         f"the checkpoint is {sizes[1] / sizes[0]:.3f} times"

@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from filters.settings import FilterName, Settings
+from filters.model.settings import FilterName, Settings
 from stream.update import warm_up
 
 if __name__ == "__main__":

@@ -7,54 +7,54 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from evoreserve.backtesting.book import backtest as backtest
-    from evoreserve.book import Book as Book
-    from evoreserve.diagnosing import diagnose as diagnose
-    from evoreserve.estimating import estimate as estimate
-    from evoreserve.exporting import export as export
-    from evoreserve.exporting import scenarios as scenarios
-    from evoreserve.frames import to_frame as to_frame
-    from evoreserve.learning import learn_priors as learn_priors
-    from evoreserve.report.writing import write_report as write_report
-    from evoreserve.simulating import simulate as simulate
-    from evoreserve.subjects import revalue as revalue
+    from evoreserve.api.book import Book as Book
+    from evoreserve.api.diagnose import diagnose as diagnose
+    from evoreserve.api.estimate import estimate as estimate
+    from evoreserve.api.export import export as export
+    from evoreserve.api.export import scenarios as scenarios
+    from evoreserve.api.learn_priors import learn_priors as learn_priors
+    from evoreserve.api.load import revalue as revalue
+    from evoreserve.api.simulate import simulate as simulate
+    from evoreserve.evaluation.backtest import backtest as backtest
+    from evoreserve.output.results import to_frame as to_frame
+    from evoreserve.report.write import write_report as write_report
     from filters.errors import InputError as InputError
-    from filters.priors import Prior as Prior
+    from filters.model.priors import Prior as Prior
+    from filters.model.settings import Settings as Settings
     from filters.results import Result as Result
     from filters.results import Summary as Summary
-    from filters.settings import Settings as Settings
-    from filters.state import State as State
-    from stream.events import Cell as Cell
-    from stream.events import Event as Event
-    from stream.reading import ReadOptions as ReadOptions
-    from stream.reading import read_table as read_table
-    from stream.reading.chainladder_triangles import to_chainladder as to_chainladder
+    from filters.smc.state import State as State
+    from stream.events.cells import Cell as Cell
+    from stream.events.cells import Event as Event
+    from stream.reading.formats.chainladder import to_chainladder as to_chainladder
+    from stream.reading.options import ReadOptions as ReadOptions
+    from stream.reading.read import read_table as read_table
     from stream.update import update as update
 
 _HOMES = {
-    "Book": "evoreserve.book",
-    "Cell": "stream.events",
-    "Event": "stream.events",
+    "Book": "evoreserve.api.book",
+    "Cell": "stream.events.cells",
+    "Event": "stream.events.cells",
     "InputError": "filters.errors",
-    "Prior": "filters.priors",
-    "ReadOptions": "stream.reading",
+    "Prior": "filters.model.priors",
+    "ReadOptions": "stream.reading.options",
     "Result": "filters.results",
-    "Settings": "filters.settings",
-    "State": "filters.state",
+    "Settings": "filters.model.settings",
+    "State": "filters.smc.state",
     "Summary": "filters.results",
-    "backtest": "evoreserve.backtesting.book",
-    "diagnose": "evoreserve.diagnosing",
-    "simulate": "evoreserve.simulating",
-    "estimate": "evoreserve.estimating",
-    "learn_priors": "evoreserve.learning",
-    "export": "evoreserve.exporting",
-    "revalue": "evoreserve.subjects",
-    "scenarios": "evoreserve.exporting",
-    "to_frame": "evoreserve.frames",
-    "read_table": "stream.reading",
-    "to_chainladder": "stream.reading.chainladder_triangles",
+    "backtest": "evoreserve.evaluation.backtest",
+    "diagnose": "evoreserve.api.diagnose",
+    "simulate": "evoreserve.api.simulate",
+    "estimate": "evoreserve.api.estimate",
+    "learn_priors": "evoreserve.api.learn_priors",
+    "export": "evoreserve.api.export",
+    "revalue": "evoreserve.api.load",
+    "scenarios": "evoreserve.api.export",
+    "to_frame": "evoreserve.output.results",
+    "read_table": "stream.reading.read",
+    "to_chainladder": "stream.reading.formats.chainladder",
     "update": "stream.update",
-    "write_report": "evoreserve.report.writing",
+    "write_report": "evoreserve.report.write",
 }
 __all__ = sorted(_HOMES)
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import msgspec
 
-from evoreserve.estimating import configure
+from evoreserve.api.estimate import configure
 from filters.errors import InputError
 from filters.results import Result
 from state_store.store import Store
-from stream.messages import as_message
-from stream.policy import Policy
+from stream.events.messages import as_message
+from stream.portfolios.settings_policy import Policy
 
 try:
     import apache_beam as beam
@@ -20,8 +20,8 @@ except ModuleNotFoundError as error:
     error.add_note("evoreserve.beam needs the `beam` extra. Install it with: pip install '.[beam]'")
     raise
 
-from stream.beam.closing import ClosePeriods, in_one_window
-from stream.beam.updating import Job, Refusal, TakeInOrder
+from stream.beam.stateful_update import Job, Refusal, TakeInOrder
+from stream.beam.windows import ClosePeriods, in_one_window
 
 __all__ = ["ClosePeriods", "Refusal", "UpdateReserves"]
 

@@ -13,8 +13,8 @@ import msgspec
 from msgspec import Meta, Struct
 
 from filters.errors import InputError
-from filters.settings import Settings
-from stream.reading import ReadOptions
+from filters.model.settings import Settings
+from stream.reading.options import ReadOptions
 
 Threads = Annotated[int, Meta(ge=1, le=1024)] | None
 Options = TypeVar("Options", Settings, ReadOptions)

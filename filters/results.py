@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
-from filters.judgement import Judgement
+from filters.triangle.judgement import Judgement
 
 AlertKind = Literal["period", "origin", "line", "cell"]
 
@@ -51,7 +51,7 @@ class LineSummary(Summary, frozen=True, kw_only=True):
     parameters: dict[str, Interval]
 
     def _repr_html_(self) -> str:
-        from filters.display import summaries_html
+        from evoreserve.output.text import summaries_html
 
         return summaries_html("Origin", self.origins, self)
 
@@ -198,16 +198,16 @@ class Result(Record, frozen=True, kw_only=True):
 
     def to_frame(self, table: str = "origins") -> Any:
         """A pandas data frame of one of the tables that docs/results.md lists."""
-        from filters.tabulation import as_frame, tabulate
+        from evoreserve.output.tables import as_frame, tabulate
 
         return as_frame(tabulate([self], table))
 
     def __repr__(self) -> str:
-        from filters.display import headline
+        from evoreserve.output.text import headline
 
         return headline(self)
 
     def _repr_html_(self) -> str:
-        from filters.display import result_html
+        from evoreserve.output.text import result_html
 
         return result_html(self)

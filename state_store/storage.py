@@ -36,7 +36,7 @@ def open_storage(location: str | os.PathLike[str]) -> Storage:
     if text.startswith("s3://"):
         if find_spec("obstore") is None:
             raise InputError(f"{text} needs the `s3` extra. Install it with: pip install '.[s3]'")
-        from state_store.bucket import BucketStorage
+        from state_store.s3 import BucketStorage
 
         return BucketStorage(text)
     # A Path makes one slash of two, which would turn an address into a folder named `s3:`.

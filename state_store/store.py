@@ -8,8 +8,8 @@ import msgspec
 
 from filters.errors import InputError
 from state_store.commit import FORMAT, Versioned, check_format
+from state_store.commit_log import PORTFOLIOS, Log, folder_of
 from state_store.errors import DamagedStore
-from state_store.log import PORTFOLIOS, Log, folder_of
 from state_store.storage import Storage, open_storage
 
 MARKER = "evoreserve-store.json"

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import msgspec
 
-from filters import fitting
-from filters.alerts import alerts
-from filters.cautions import cautions
-from filters.comparison import Comparison
-from filters.forecast import forecast
-from filters.judgement import Judgement
-from filters.movement import movement
-from filters.one_year import one_year
+from filters import fit
+from filters.model.settings import Settings
+from filters.monitoring.actual_vs_expected import Comparison
+from filters.monitoring.alerts import alerts
+from filters.monitoring.movement import movement
+from filters.monitoring.warnings import cautions
+from filters.reserve.forecast import forecast
+from filters.reserve.one_year import one_year
 from filters.results import Diagnostics, Result
-from filters.settings import Settings
-from filters.state import State
-from stream.admission import admit
-from stream.events import Cell, Event
+from filters.smc.state import State
+from filters.triangle.judgement import Judgement
+from stream.events.cells import Cell, Event
+from stream.validation import admit
 
 
 def update(state: State, event: Event, threads: int | None = None) -> tuple[State, Result]:
@@ -25,7 +25,7 @@ def update(state: State, event: Event, threads: int | None = None) -> tuple[Stat
     A known cell is ignored, a new one absorbed, and a changed one restated. Raises `InputError`.
     """
     before, comparison = state, Comparison(state)
-    taken = fitting.take(*admit(state, event), threads, comparison)
+    taken = fit.take(*admit(state, event), threads, comparison)
     outlook = forecast(taken.state, threads)
     state = replace(taken.state, sequence=before.sequence + 1, expectations=outlook.expectations)
     return state, Result(
@@ -52,7 +52,7 @@ def update(state: State, event: Event, threads: int | None = None) -> tuple[Stat
 
 
 def revalued(state: State, result: Result, threads: int | None = None) -> Result:
-    """The state's own result, after a change to the settings that `filters.settings.VALUATION` names."""
+    """The state's own result, after a change to the settings that `filters.model.settings.VALUATION` names."""
     outlook = forecast(state, threads)
     return msgspec.structs.replace(
         result,
@@ -67,7 +67,7 @@ def revalued(state: State, result: Result, threads: int | None = None) -> Result
 
 def has_news(state: State, event: Event) -> bool:
     """Whether the event holds a cell or an exposure that is new or changed."""
-    return bool(fitting.news_in(*admit(state, event)))
+    return bool(fit.news_in(*admit(state, event)))
 
 
 def warm_up(settings: Settings) -> None:

@@ -5,10 +5,10 @@ from importlib.resources import files
 import msgspec
 import numpy as np
 
-from filters.settings import Settings
-from filters.state import State
-from stream.events import Cell, Event
-from stream.reading import read_table
+from filters.model.settings import Settings
+from filters.smc.state import State
+from stream.events.cells import Cell, Event
+from stream.reading.read import read_table
 from stream.update import update
 
 ONTARIO = str(files("evoreserve") / "data" / "ontario.csv")

@@ -9,12 +9,12 @@ from click.testing import CliRunner
 
 from benchmarks.loopback import diagonals, eventually
 from evoreserve.cli.main import main
-from filters.settings import Settings
+from filters.model.settings import Settings
 from state_store.store import Store
-from stream.daemon import Daemon
-from stream.messages import parse_message
-from stream.policy import Policy
-from stream.portfolios import Portfolios
+from stream.daemon.service import Daemon
+from stream.events.messages import parse_message
+from stream.portfolios.cache import Portfolios
+from stream.portfolios.settings_policy import Policy
 
 __all__ = ["diagonals", "eventually"]
 

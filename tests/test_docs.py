@@ -11,8 +11,8 @@ from click.testing import CliRunner
 
 from evoreserve.cli.main import main
 from evoreserve.config import load_config
-from filters import marginal
-from filters.priors import QUANTITIES
+from filters.model.priors import QUANTITIES
+from filters.smc import marginal
 from tests.books import ONTARIO
 
 ROOT = Path(__file__).parent.parent

@@ -9,24 +9,30 @@ import click
 from filters.errors import InputError
 from state_store.errors import DamagedStore
 
-# Each lives in the module of its name, as `command`.
+# Each command's module, which holds it as `command`, and its line in `--help`.
 COMMANDS = {
-    "demo": "Stream the Ontario triangles through the daemon and watch the reserve move.",
-    "estimate": "Reserves for each portfolio in a file. Stores nothing.",
-    "replay": "Feed a file into a store, a diagonal or a row at a time.",
-    "serve": "The daemon: take events from an inbox, HTTP or Kafka.",
-    "show": "The latest results in a store, or all of them.",
-    "report": "Write an HTML report of a store or a file.",
-    "export": "Write results or scenarios to xlsx, CSV or Parquet.",
-    "what-if": "The result that an event would give. Stores nothing.",
-    "revalue": "A store's latest results with other discounting, levels or the one-year view.",
-    "verify": "Check every checksum and link of a store.",
-    "rebuild": "Take a store's events again into a new one, with other settings.",
-    "backtest": "Forecast from the past, and score against what came after.",
-    "diagnose": "Residuals, factors through time, and how the lines move together.",
-    "simulate": "Triangles or a feed drawn from the model, with the truth behind them.",
-    "paper": "Our figures beside the paper's tables, for all three filters.",
-    "learn-priors": "Learn priors from a book of similar triangles.",
+    "demo": ("service.demo", "Stream the Ontario triangles through the daemon and watch the reserve move."),
+    "estimate": ("analysis.estimate", "Reserves for each portfolio in a file. Stores nothing."),
+    "replay": ("service.replay", "Feed a file into a store, a diagonal or a row at a time."),
+    "serve": ("service.serve", "The daemon: take events from an inbox, HTTP or Kafka."),
+    "show": ("service.show", "The latest results in a store, or all of them."),
+    "report": ("analysis.report", "Write an HTML report of a store or a file."),
+    "export": ("analysis.export", "Write results or scenarios to xlsx, CSV or Parquet."),
+    "what-if": ("service.what_if", "The result that an event would give. Stores nothing."),
+    "revalue": (
+        "service.revalue",
+        "A store's latest results with other discounting, levels or the one-year view.",
+    ),
+    "verify": ("service.verify", "Check every checksum and link of a store."),
+    "rebuild": ("service.rebuild", "Take a store's events again into a new one, with other settings."),
+    "backtest": ("analysis.backtest", "Forecast from the past, and score against what came after."),
+    "diagnose": ("analysis.diagnose", "Residuals, factors through time, and how the lines move together."),
+    "simulate": (
+        "analysis.simulate",
+        "Triangles or a feed drawn from the model, with the truth behind them.",
+    ),
+    "paper": ("analysis.paper", "Our figures beside the paper's tables, for all three filters."),
+    "learn-priors": ("analysis.learn_priors", "Learn priors from a book of similar triangles."),
 }
 
 
@@ -44,7 +50,7 @@ class Commands(click.Group):
         # Modules are never garbage, and searching them for it takes a fifth of a short command's time.
         gc.disable()
         try:
-            command: click.Command = import_module(f"evoreserve.cli.{cmd_name.replace('-', '_')}").command
+            command: click.Command = import_module(f"evoreserve.cli.{COMMANDS[cmd_name][0]}").command
         finally:
             gc.freeze()
             gc.enable()
@@ -52,7 +58,7 @@ class Commands(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
+            formatter.write_dl([(name, text) for name, (_, text) in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from evoreserve.report import plotting
-from evoreserve.report.plotting import AMBER, AMOUNT, BLUE, INK, Figure, band, periods, trace
+from evoreserve.report import chart_style
+from evoreserve.report.chart_style import AMBER, AMOUNT, BLUE, INK, Figure, band, periods, trace
 from evoreserve.report.portfolio_charts import MOST_POINTS, normal_score, outcome_text
-from evoreserve.report.wording import Money
-from filters.diagnosis.findings import Estimate, LineDiagnosis
-from filters.ledger import Row
+from evoreserve.report.text import Money
+from filters.diagnostics.results import Estimate, LineDiagnosis
 from filters.results import CellOutcome, LineSummary, Summary
-from filters.state import State
+from filters.smc.state import State
+from filters.triangle.ledger import Row
 
 MOST_PANELS, PANEL_COLUMNS = 40, 5
 Z90 = 1.645
@@ -116,7 +116,7 @@ def _factor(name: str, path: dict[str, Estimate]) -> Figure:
     )
     hover, marker = f"%{{y:{style}}}", {"color": AMBER, "size": 5 if len(x) <= 20 else 3}
     data = [
-        *band(x, low, high, "90%", plotting.FAINT_BAND),
+        *band(x, low, high, "90%", chart_style.FAINT_BAND),
         trace(x, shown(lambda e: e.smoothed), "Now", line={"color": BLUE, "width": 2}, hovertemplate=hover),
         trace(
             x, shown(lambda e: e.filtered), "At the time", mode="markers", marker=marker, hovertemplate=hover
@@ -156,4 +156,4 @@ def _triangle(summary: LineSummary, cells: dict[tuple[str, int], tuple[float, st
         for (origin, j), (score, text) in cells.items()
     }
     columns = [str(j + 1) for j in range(max(j for _, j in cells))]
-    return plotting.heat_map(list(summary.origins)[-MOST_POINTS:], columns, named, "Development")
+    return chart_style.heat_map(list(summary.origins)[-MOST_POINTS:], columns, named, "Development")

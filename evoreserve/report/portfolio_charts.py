@@ -6,8 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from evoreserve.report import plotting
-from evoreserve.report.plotting import (
+from evoreserve.report import chart_style
+from evoreserve.report.chart_style import (
     AMBER,
     AMOUNT,
     BLUE,
@@ -20,9 +20,9 @@ from evoreserve.report.plotting import (
     periods,
     trace,
 )
-from evoreserve.report.wording import Money, percentile
+from evoreserve.report.text import Money, percentile
 from filters.arrays import Floats
-from filters.figures import percent
+from filters.number_format import percent
 from filters.results import CellOutcome, GroupOutcome, Movement, Result
 
 MOST_POINTS = 120
@@ -49,11 +49,11 @@ def fan(history: Sequence[Result]) -> Figure:
     title, points = milestones(history)
     x, totals = list(points), [each.total for each in points.values()]
     lows, highs = [each.low for each in totals], [each.high for each in totals]
-    data = band(x, lows, highs, "5% to 95%", plotting.BAND)
+    data = band(x, lows, highs, "5% to 95%", chart_style.BAND)
     top = max(set.intersection(*(set(each.quantiles) for each in totals)), key=float, default="0")
     if float(top) > 0.95:
         data += band(
-            x, highs, (each.quantiles[top] for each in totals), f"to {percent(top)}", plotting.FAINT_BAND
+            x, highs, (each.quantiles[top] for each in totals), f"to {percent(top)}", chart_style.FAINT_BAND
         )
     later = (hindsight(each, history[-1]) for each in points.values())
     data += [
@@ -67,7 +67,7 @@ def fan(history: Sequence[Result]) -> Figure:
             mode="lines+markers",
             line={"color": BLUE, "width": 2.5},
             marker={"size": 6 if len(x) <= 20 else 3},
-            customdata=[plotting.rounded(ends) for ends in zip(lows, highs, strict=True)],
+            customdata=[chart_style.rounded(ends) for ends in zip(lows, highs, strict=True)],
             hovertemplate=AMOUNT + " (%{customdata[0]:,.4~r} to %{customdata[1]:,.4~r})",
         ),
     ]
@@ -120,7 +120,7 @@ def distribution(result: Result, payments: Floats) -> Figure:
     low, high = np.quantile(payments, [0.0005, 0.998]).tolist()
     counts, edges = np.histogram(payments, 50, (low, max(high, *marks.values())))
     bars = trace(
-        plotting.rounded((edges[1:] + edges[:-1]) / 2),
+        chart_style.rounded((edges[1:] + edges[:-1]) / 2),
         counts / len(payments),
         "",
         type="bar",
@@ -178,7 +178,7 @@ def surprises(history: Sequence[Result], money: Money) -> dict[str, Figure | Non
     }
     return {
         "in_all": _paid_against_forecast(totals, title, money) if totals else None,
-        "by_line": plotting.heat_map(lines, columns, cells, title, name_all=True)
+        "by_line": chart_style.heat_map(lines, columns, cells, title, name_all=True)
         if whole is None and cells
         else None,
     }

@@ -12,14 +12,14 @@ from fastapi.responses import HTMLResponse
 from markupsafe import Markup
 from starlette.concurrency import run_in_threadpool
 
-from evoreserve.report import rendering
-from evoreserve.report.rendering import Entry
-from evoreserve.supposing import what_if
+from evoreserve.report import render
+from evoreserve.report.render import Entry
 from filters.results import Result
 from state_store.errors import DamagedStore, UnusableStore
-from stream.daemon import Daemon
-from stream.messages import parse_message
-from stream.web import schema
+from stream.daemon.service import Daemon
+from stream.events.messages import parse_message
+from stream.portfolios.what_if import what_if
+from stream.web import openapi
 
 LISTED, REMEMBERED_RESULTS, CACHED_VIEWS = 200, 500, 8
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "X-Frame-Options": "SAMEORIGIN"}
@@ -35,7 +35,7 @@ class Pages:
     def page(self, name: str | None) -> HTMLResponse:
         """Without a name, the portfolio most in need of attention."""
         damage: list[DamagedStore] = []
-        results = {each.portfolio: each for each in rendering.ranked(self._latest(damage))}
+        results = {each.portfolio: each for each in render.ranked(self._latest(damage))}
         current, views = name if name is not None else next(iter(results), None), []
         remarks = [str(error) for error in damage]
         if current in results:
@@ -47,7 +47,7 @@ class Pages:
             remarks.append(f"The portfolio {name!r} has no result yet.")
         if len(results) > LISTED:
             remarks.append(f"The list shows {LISTED} of {len(results):,}. Reach another at /?portfolio=NAME.")
-        text = rendering.page(
+        text = render.page(
             [
                 Entry(each, f"?{urlencode({'portfolio': key})}")
                 for key, each in islice(results.items(), LISTED)
@@ -57,8 +57,8 @@ class Pages:
             live=True,
             current=current,
             remarks=remarks,
-            scripts=rendering.SCRIPTS,
-            policy=rendering.content_policy("'self'", "'self'"),
+            scripts=render.SCRIPTS,
+            policy=render.content_policy("'self'", "'self'"),
         )
         return HTMLResponse(text, 200 if name is None or name in results else 404, _HEADERS)
 
@@ -79,7 +79,7 @@ class Pages:
         portfolios.tidy(name)
         recent = deque(islice(portfolios.store.history(name), state.sequence), REMEMBERED_RESULTS)
         history = [msgspec.json.decode(each, type=Result) for each in recent]
-        return rendering.portfolio_view(history, state, threads=1)
+        return render.portfolio_view(history, state, threads=1)
 
 
 def explaining_routes(daemon: Daemon) -> APIRouter:
@@ -93,9 +93,9 @@ def explaining_routes(daemon: Daemon) -> APIRouter:
 
     @router.get("/assets/{name}", include_in_schema=False)
     def get_script(name: str) -> Response:
-        if name not in rendering.SCRIPTS:
+        if name not in render.SCRIPTS:
             raise HTTPException(404, "There is no such script.")
-        return Response(rendering.asset(name), 200, {"Cache-Control": "max-age=86400"}, "text/javascript")
+        return Response(render.asset(name), 200, {"Cache-Control": "max-age=86400"}, "text/javascript")
 
     def suppose(body: bytes) -> Result:
         message = parse_message(body)
@@ -104,14 +104,14 @@ def explaining_routes(daemon: Daemon) -> APIRouter:
         finally:
             daemon.portfolios.tidy(message.portfolio)
 
-    content = {"application/json": {"schema": schema.EVENT["anyOf"][0], "example": schema.EXAMPLE}}
+    content = {"application/json": {"schema": openapi.EVENT["anyOf"][0], "example": openapi.EXAMPLE}}
 
     @router.post(
         "/what-if",
         openapi_extra={"requestBody": {"required": True, "content": content}},
         responses={
-            200: schema.body("The result. Nothing is stored.", schema.RESULT),
-            **schema.problems(413, 422, 503),
+            200: openapi.body("The result. Nothing is stored.", openapi.RESULT),
+            **openapi.problems(413, 422, 503),
         },
     )
     async def try_event(request: Request) -> Response:

@@ -11,20 +11,20 @@ from itertools import pairwise
 
 import numpy as np
 
-from filters import priors
 from filters.arrays import Floats
-from filters.cloud import Cloud
-from filters.dynamics import Gone
-from filters.kernels.layout import Gaussians
-from filters.kernels.walking import NAMES
-from filters.model import Model
-from filters.paper.likelihood import medians
-from filters.paper.rows import RowStep, lay_out
+from filters.kernels.common.arguments import Gaussians
+from filters.kernels.paper.random_walks import NAMES
+from filters.kernels.runtime.threads import for_each
+from filters.model import priors
+from filters.model.dynamics import Gone
+from filters.model.glm import Model
+from filters.paper.liu_west_likelihood import medians
+from filters.paper.origin_steps import RowStep, lay_out
 from filters.paper.starting import from_static
 from filters.paper.state_space import StateSpace
-from filters.randomness import Use, generator
-from filters.state import Fit, Look, State, Step
-from filters.threads import for_each
+from filters.smc.particles import Cloud
+from filters.smc.seeds import Use, generator
+from filters.smc.state import Fit, Look, State, Step
 
 PARTICLES = 64
 ARTIFICIAL_NOISE = 0.01

@@ -11,20 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters import resampling, retirement
 from filters.arrays import Floats, Integers
-from filters.kernels import auxiliary, choosing
-from filters.kernels.auxiliary import CHUNK, Move, Swarm
-from filters.kernels.blocks import LANES, Singles
-from filters.marginal import without_closed
-from filters.model import Model
-from filters.paper import likelihood
-from filters.paper.particles import Home, Particles, from_clouds
-from filters.paper.rows import Factor, RowStep, as_walks, is_calendar, lay_out
+from filters.kernels.common import resampling as choosing
+from filters.kernels.paper import liu_west
+from filters.kernels.paper.float32 import LANES, Singles
+from filters.kernels.paper.liu_west import CHUNK, Move, Swarm
+from filters.kernels.runtime.threads import spread, spreading
+from filters.model.glm import Model
+from filters.paper import liu_west_likelihood
+from filters.paper.liu_west_particles import Home, Particles, from_clouds
+from filters.paper.origin_steps import Factor, RowStep, as_walks, is_calendar, lay_out
 from filters.paper.starting import from_static
-from filters.randomness import Use, generator
-from filters.state import Fit, Look, State, Step
-from filters.threads import spread, spreading
+from filters.smc import pruning, resampling
+from filters.smc.marginal import without_closed
+from filters.smc.seeds import Use, generator
+from filters.smc.state import Fit, Look, State, Step
 
 PARTICLES = 50_000
 # Liu and West's discount factor of about 0.96.
@@ -103,7 +104,7 @@ class LiuWest:
                     Fit(row.step.number, row.now, particles.clouds(self.model, 1, sample)), rows[at + 1].step
                 )
         clouds = particles.clouds(self.model, self.threads)
-        oldest = retirement.oldest_open(self.model, row.now)
+        oldest = pruning.oldest_open(self.model, row.now)
         clouds = {
             line: replace(each, frame=without_closed(each.frame, oldest)) for line, each in clouds.items()
         }
@@ -131,8 +132,11 @@ class LiuWest:
         with _moments(old, len(old.frames) * len(model.learnt), self.threads) as moments:
             random = generator(self.state.settings.seed, Use.STEP, row.step.number)
             order = _Order.of(old, row, len(row.lines) * len(model.learnt), later)
-            scales, walks = likelihood.scales(model, len(row.lines)), as_walks(row.births, order.places)
-            payments = likelihood.payments(model, row, order.places)
+            scales, walks = (
+                liu_west_likelihood.scales(model, len(row.lines)),
+                as_walks(row.births, order.places),
+            )
+            payments = liu_west_likelihood.payments(model, row, order.places)
             kept = order.kept()
         move = Move(*self._shrinkage(old, row, centres, moments), *kept)
         new = Swarm(*(np.empty((len(rows), count), np.float32) for rows in kept))
@@ -140,7 +144,7 @@ class LiuWest:
         def advance(ancestors: Integers, key: int) -> Singles:
             result = np.empty(count, np.float32)
             arrays = (old.swarm, ancestors, move, scales, walks, payments, key, new, result)
-            spread(auxiliary.advance, -(-count // LANES), self.threads, *arrays)
+            spread(liu_west.advance, -(-count // LANES), self.threads, *arrays)
             return result
 
         ancestors, ahead, first_ess = np.arange(count), np.zeros(count, np.float32), 1.0
@@ -213,5 +217,5 @@ def _moments(particles: Particles, theta: int, threads: int | None) -> Iterator[
         lower += np.diag(1e-6 * size * np.diag(lower) + 1e-30)
         return about + gap, lower + np.tril(lower, -1).T - np.outer(gap, gap) * np.equal.outer(first, first)
 
-    with spreading(auxiliary.moments, len(sums), threads, moving, weights, about, first, sums):
+    with spreading(liu_west.moments, len(sums), threads, moving, weights, about, first, sums):
         yield moments

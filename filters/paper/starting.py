@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from filters import priors
-from filters.factors import Kind, split
-from filters.model import Model
-from filters.paper.rows import Birth, RowStep, is_calendar
-from filters.paper.static import Static, fit_static
+from filters.model import priors
+from filters.model.factors import Kind, split
+from filters.model.glm import Model
+from filters.paper.origin_steps import Birth, RowStep, is_calendar
+from filters.paper.static_glm import Static, fit_static
 
 # With fewer degrees of freedom, the GLM says nothing about the power or the dispersion.
 ENOUGH = 5

@@ -3,11 +3,11 @@
 import numpy as np
 
 from filters.arrays import Floats
-from filters.factors import Kind, label
-from filters.kernels import dual
-from filters.kernels.walking import PARAMETERS, VARIATION
-from filters.model import Model
-from filters.paper.rows import Birth, RowStep, as_walks, is_calendar, joined_terms
+from filters.kernels.paper import dual_kalman
+from filters.kernels.paper.random_walks import PARAMETERS, VARIATION
+from filters.model.factors import Kind, label
+from filters.model.glm import Model
+from filters.paper.origin_steps import Birth, RowStep, as_walks, is_calendar, joined_terms
 
 
 class StateSpace:
@@ -57,7 +57,7 @@ class StateSpace:
                     [low[step, block], *(self.places[owner, code] for code in birth.parents)]
                 )
         np.maximum.at(seen, at, calendar + 1)
-        self.rows = dual.Rows(
+        self.rows = dual_kalman.Rows(
             np.searchsorted(at, range(len(steps) + 1)),
             line,
             calendar,
@@ -73,14 +73,14 @@ class StateSpace:
     def log_likelihoods(self, values: Floats, tables: Floats) -> Floats:
         """Under each table of parameters."""
         size, result = len(self.places), np.empty(len(tables))
-        dual.run(self.walks, self.rows, values, tables, np.empty(size), np.empty((size, size)), result)
+        dual_kalman.run(self.walks, self.rows, values, tables, np.empty(size), np.empty((size, size)), result)
         return result
 
     def posterior(self, table: Floats) -> tuple[Floats, Floats]:
         """Every factor stays in the windows, so that later rows revise it and its covariances are known."""
         size, rows = len(self.places), self.rows._replace(low=np.tile(self.firsts, (len(self.rows.low), 1)))
         mean, covariance = np.zeros(size), np.zeros((size, size))
-        dual.run(self.walks, rows, self.values, table[None], mean, covariance, np.empty(1))
+        dual_kalman.run(self.walks, rows, self.values, table[None], mean, covariance, np.empty(1))
         return mean, covariance
 
     def simulate(self, table: Floats, count: int, random: np.random.Generator) -> Floats:

@@ -18,7 +18,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.runner import PipelineState, create_runner
 
 from filters.errors import InputError
-from filters.threads import cores
+from filters.kernels.runtime.threads import cores
 from stream.logs import log
 
 LOOPBACK = "127.0.0.1"

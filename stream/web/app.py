@@ -10,10 +10,10 @@ from fastapi.responses import JSONResponse
 from starlette.requests import ClientDisconnect
 
 from filters.errors import InputError
-from stream.daemon import TRANSIENT, Busy, Daemon
-from stream.portfolio import Conflict
-from stream.web import routes, schema
-from stream.web.guard import BODY_BYTES, Guard
+from stream.daemon.service import TRANSIENT, Busy, Daemon
+from stream.portfolios.portfolio import Conflict
+from stream.web import openapi, routes
+from stream.web.middleware import BODY_BYTES, Guard
 
 
 async def _answer(_: Request, error: Exception) -> JSONResponse:
@@ -58,7 +58,7 @@ def create_app(
     def described() -> dict[str, Any]:
         description = generated()
         components = description.setdefault("components", {})
-        components.setdefault("schemas", {}).update(schema.COMPONENTS)
+        components.setdefault("schemas", {}).update(openapi.COMPONENTS)
         if token is not None:
             components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
             description["security"] = [{"token": []}]

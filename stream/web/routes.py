@@ -13,10 +13,10 @@ from starlette.concurrency import run_in_threadpool
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from filters.errors import InputError
-from stream.daemon import Daemon
-from stream.messages import Message, parse_message
-from stream.web import schema
-from stream.web.live import new_results
+from stream.daemon.service import Daemon
+from stream.events.messages import Message, parse_message
+from stream.web import openapi
+from stream.web.sse import new_results
 
 SOURCE = "http"
 NESTING = 16
@@ -65,15 +65,15 @@ def _no_result(name: str) -> HTTPException:
 
 def event_routes(daemon: Daemon) -> APIRouter:
     router = APIRouter()
-    content = {"application/json": {"schema": schema.EVENT, "example": schema.EXAMPLE}}
+    content = {"application/json": {"schema": openapi.EVENT, "example": openapi.EXAMPLE}}
 
     @router.post(
         "/events",
         openapi_extra={"requestBody": {"required": True, "content": content}},
         responses={
-            200: schema.body("The event is durable. A repeat gets the result of the first.", schema.RESULT),
-            202: schema.body("The payments are durable.", schema.RECEIPT),
-            **schema.problems(409, 413, 422, 429, 503),
+            200: openapi.body("The event is durable. A repeat gets the result of the first.", openapi.RESULT),
+            202: openapi.body("The payments are durable.", openapi.RECEIPT),
+            **openapi.problems(409, 413, 422, 429, 503),
         },
     )
     async def take_event(request: Request) -> Response:
@@ -83,15 +83,15 @@ def event_routes(daemon: Daemon) -> APIRouter:
         message = _parse(daemon, body) if small else await run_in_threadpool(_parse, daemon, body)
         outcome = await asyncio.wrap_future(daemon.submit(message, SOURCE, bounded=True))
         if outcome.result is None:
-            return _json(msgspec.json.encode(schema.Receipt(outcome.portfolio, outcome.id)), 202)
+            return _json(msgspec.json.encode(openapi.Receipt(outcome.portfolio, outcome.id)), 202)
         return _json(outcome.result)
 
     @router.get(
         "/results",
         response_class=StreamingResponse,
         responses={
-            200: schema.body("Each `data:` line is a result.", {"type": "string"}, "text/event-stream"),
-            **schema.problems(422),
+            200: openapi.body("Each `data:` line is a result.", {"type": "string"}, "text/event-stream"),
+            **openapi.problems(422),
         },
     )
     async def stream_results(portfolio: str | None = None) -> StreamingResponse:
@@ -104,16 +104,16 @@ def event_routes(daemon: Daemon) -> APIRouter:
 
 def portfolio_routes(daemon: Daemon) -> APIRouter:
     router, store = APIRouter(), daemon.store
-    names = schema.body("The names, sorted.", {"type": "array", "items": {"type": "string"}})
-    results = schema.body("The results, oldest first.", {"type": "array", "items": schema.RESULT})
+    names = openapi.body("The names, sorted.", {"type": "array", "items": {"type": "string"}})
+    results = openapi.body("The results, oldest first.", {"type": "array", "items": openapi.RESULT})
 
-    @router.get("/portfolios", responses={200: names, **schema.problems(503)})
+    @router.get("/portfolios", responses={200: names, **openapi.problems(503)})
     def list_portfolios() -> Response:
         """The portfolios in the store."""
         return _json(msgspec.json.encode(store.portfolios(damage=[])))
 
     @router.get(
-        "/portfolios/{name:portfolio}/history", responses={200: results, **schema.problems(404, 422, 503)}
+        "/portfolios/{name:portfolio}/history", responses={200: results, **openapi.problems(404, 422, 503)}
     )
     def get_history(
         request: Request,
@@ -131,7 +131,7 @@ def portfolio_routes(daemon: Daemon) -> APIRouter:
 
     @router.get(
         "/portfolios/{name:portfolio}",
-        responses={200: schema.body("The result.", schema.RESULT), **schema.problems(404, 422, 503)},
+        responses={200: openapi.body("The result.", openapi.RESULT), **openapi.problems(404, 422, 503)},
     )
     def get_latest(name: Name) -> Response:
         """The latest result of a portfolio."""
@@ -145,7 +145,7 @@ def portfolio_routes(daemon: Daemon) -> APIRouter:
 
 def operation_routes(daemon: Daemon) -> APIRouter:
     router = APIRouter()
-    well = schema.body("All is well.", schema.HEALTH)
+    well = openapi.body("All is well.", openapi.HEALTH)
 
     @router.get("/healthz", responses={200: well}, openapi_extra={"security": []})
     async def get_health() -> Response:
@@ -154,7 +154,7 @@ def operation_routes(daemon: Daemon) -> APIRouter:
 
     @router.get(
         "/readyz",
-        responses={200: well, 503: schema.body("Starting or stopping.", schema.HEALTH)},
+        responses={200: well, 503: openapi.body("Starting or stopping.", openapi.HEALTH)},
         openapi_extra={"security": []},
     )
     async def get_readiness() -> Response:
@@ -166,7 +166,7 @@ def operation_routes(daemon: Daemon) -> APIRouter:
     @router.get(
         "/metrics",
         response_class=Response,
-        responses={200: schema.body("The metrics.", {"type": "string"}, "text/plain"), **schema.problems()},
+        responses={200: openapi.body("The metrics.", {"type": "string"}, "text/plain"), **openapi.problems()},
     )
     def get_metrics() -> Response:
         """Metrics in Prometheus's text format."""

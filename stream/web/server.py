@@ -7,10 +7,10 @@ import uvicorn
 from fastapi import APIRouter
 
 from filters.errors import InputError
-from stream.daemon import Daemon
+from stream.daemon.service import Daemon
 from stream.logs import log
 from stream.web.app import create_app
-from stream.web.guard import BODY_BYTES, is_loopback
+from stream.web.middleware import BODY_BYTES, is_loopback
 from stream.web.routes import SOURCE
 
 DRAIN_SECONDS = 20

@@ -12,10 +12,10 @@ import promql_parser
 import pytest
 import yaml
 
-from evoreserve.cli.serve import command as serve
+from evoreserve.cli.service.serve import command as serve
 from evoreserve.config import load_config
-from stream.metrics import OUTCOMES, Metrics
-from stream.web.guard import OPEN_PATHS
+from stream.daemon.metrics import OUTCOMES, Metrics
+from stream.web.middleware import OPEN_PATHS
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 TOOLS = Path(sys.executable).parent

@@ -3,7 +3,7 @@
 import msgspec
 from msgspec.structs import replace
 
-from stream.feeds import split
+from stream.events.diagonals import split
 from tests.books import event, quick, triangle
 from tests.serving import filled
 

@@ -7,9 +7,9 @@ from click.testing import CliRunner
 from scipy import integrate, stats
 
 import evoreserve
-from evoreserve.backtesting.mack import mack
-from evoreserve.backtesting.scores import combine, score_lognormal, score_scenarios
 from evoreserve.cli.main import main
+from evoreserve.evaluation.mack import mack
+from evoreserve.evaluation.scores import combine, score_lognormal, score_scenarios
 
 QUICK = {"particles": 64, "scenarios": 500}
 FLAGS = ["--particles", "64", "--scenarios", "500"]

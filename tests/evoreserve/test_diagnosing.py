@@ -4,7 +4,7 @@ from click.testing import CliRunner
 
 import evoreserve
 from evoreserve.cli.main import main
-from filters.diagnosis.findings import Diagnosis
+from filters.diagnostics.results import Diagnosis
 from tests.books import ONTARIO, ontario, quick, run
 
 SMALL = ["--particles", "64", "--scenarios", "50"]

@@ -8,11 +8,11 @@ import pyarrow.parquet
 import pytest
 
 import evoreserve
-from evoreserve import sheets
+from evoreserve.api.load import subjects_of
 from evoreserve.config import Config
-from evoreserve.subjects import subjects_of
-from filters.forecast import forecast
-from filters.tabulation import TABLES
+from evoreserve.output import writers
+from evoreserve.output.tables import TABLES
+from filters.reserve.forecast import forecast
 from tests.books import ONTARIO
 from tests.evoreserve.explained import LINES, PORTFOLIO, events, store_in
 from tests.serving import FEW, history, run
@@ -101,7 +101,7 @@ def test_the_table_that_is_read_is_never_written_over(tmp_path):
 
 
 def test_too_many_rows_for_a_sheet_leave_the_old_file_as_it_was(store, tmp_path, monkeypatch):
-    monkeypatch.setattr(sheets, "XLSX_ROWS", 100)
+    monkeypatch.setattr(writers, "XLSX_ROWS", 100)
     (out := tmp_path / "a.xlsx").write_text("old")
     assert (
         "Write it to .parquet"

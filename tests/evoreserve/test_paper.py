@@ -4,24 +4,24 @@ import pytest
 from click.testing import CliRunner
 
 from evoreserve.cli.main import main
-from evoreserve.paper import printed, tables
-from filters.settings import Settings
+from evoreserve.evaluation import paper_comparison, paper_figures
+from filters.model.settings import Settings
 
 
 def test_risk_margins_follow_from_the_papers_statistics():
-    found = tables.margins(printed.STATISTICS)
+    found = paper_comparison.margins(paper_figures.STATISTICS)
     assert (round(found["Diversification at 75%"], 3), round(found["Diversification at 95%"], 3)) == (
         0.272,
         0.234,
     )
-    assert found == pytest.approx(printed.MARGINS, abs=0.011)
+    assert found == pytest.approx(paper_figures.MARGINS, abs=0.011)
 
 
 def test_simulated_pair_is_fitted_as_well_as_its_cells_allow_and_the_intervals_hold_the_truth():
     """On line one the paper's 0.056 is less than the error that is left with Θ known."""
-    found = tables.simulated(Settings(particles=512), threads=1)
+    found = paper_comparison.simulated(Settings(particles=512), threads=1)
     assert found["two: RMSE of log μ, smoothed"] <= found["two: RMSE of log μ, filtered"] <= 0.038
-    for line, law in printed.SIMULATED_LAWS.items():
+    for line, law in paper_figures.SIMULATED_LAWS.items():
         error = f"{line}: RMSE of log μ, smoothed"
         assert found[error] < 1.05 * found[f"{error} with the true Θ"]
         for name, (truth, _, low, high) in law.items():
@@ -30,8 +30,8 @@ def test_simulated_pair_is_fitted_as_well_as_its_cells_allow_and_the_intervals_h
 
 
 def test_command_sets_every_filter_beside_the_paper(monkeypatch):
-    found = tables.figures(2, quick=True, threads=1)
-    monkeypatch.setattr("evoreserve.cli.paper.figures", lambda *_: found)  # So as to fit only once.
+    found = paper_comparison.figures(2, quick=True, threads=1)
+    monkeypatch.setattr("evoreserve.cli.analysis.paper.figures", lambda *_: found)  # So as to fit only once.
     rows = [json.loads(line) for line in CliRunner().invoke(main, ["paper", "--json"]).stdout.splitlines()]
     by_name = {row["name"]: row for row in rows}
     assert [round(by_name[f"{line}: RMSE of log μ, filtered"]["paper"], 3) for line in ("one", "two")] == [

@@ -6,8 +6,8 @@ from click.testing import CliRunner
 
 import evoreserve
 from evoreserve.cli.main import main
-from stream.events import parse_event
-from stream.reading import read_table
+from stream.events.cells import parse_event
+from stream.reading.read import read_table
 
 TRUE = {"power": 1.3, "variation": 0.03, "rise": 1.0, "decay": -0.5}
 

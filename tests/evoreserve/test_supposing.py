@@ -7,7 +7,7 @@ import pytest
 
 import evoreserve
 from evoreserve.report.routes import explaining_routes
-from stream.daemon import Daemon
+from stream.daemon.service import Daemon
 from stream.web.app import create_app
 from tests.evoreserve.explained import PORTFOLIO, SETTINGS, events, store_in
 from tests.serving import as_csv, contents, filled, opened, run

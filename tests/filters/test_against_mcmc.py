@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage, special
 
-from filters.priors import Prior
-from filters.settings import Settings
-from stream.events import Cell
+from filters.model.priors import Prior
+from filters.model.settings import Settings
+from stream.events.cells import Cell
 from tests.books import event, run
 
 SIZE, CHAINS, SWEEPS = 5, 192, 5000

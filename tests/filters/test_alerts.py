@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from scipy import stats
 
 from benchmarks.alerts import STEADY, diagonals
-from filters.comparison import SCENARIOS, chances
-from stream.feeds import split
+from filters.monitoring.actual_vs_expected import SCENARIOS, chances
+from stream.events.diagonals import split
 from tests.books import event, last, quick, run, triangle
 
 

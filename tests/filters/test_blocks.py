@@ -3,29 +3,30 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from filters.kernels import blocks, draws
+from filters.kernels.paper import float32
+from filters.kernels.runtime import splitmix
 
 
 @numba.njit
 def normals(count, rows):
-    result = np.empty((count, rows, blocks.LANES), dtype=np.float32)
+    result = np.empty((count, rows, float32.LANES), dtype=np.float32)
     for block in range(count):
-        counter = draws.start(7, block)
+        counter = splitmix.start(7, block)
         for row in range(rows):
-            counter = blocks.fill_normals(result[block, row], counter)
+            counter = float32.fill_normals(result[block, row], counter)
     return result
 
 
 @numba.njit
 def functions(points):
-    return [(blocks.exp(x), blocks.exp_excess(x), blocks.log(abs(x))) for x in points]
+    return [(float32.exp(x), float32.exp_excess(x), float32.log(abs(x))) for x in points]
 
 
 def test_normals_are_standard_and_independent_across_lanes_rows_and_blocks():
     z = normals(1000, 4).astype(float)
     assert stats.kstest(z.ravel(), "norm").pvalue > 1e-3
     assert np.mean(z**4) == pytest.approx(3, abs=4 * (96 / z.size) ** 0.5)
-    for axis, lag in [(0, 1), (1, 1), (2, 1), (2, 2), (2, blocks.LANES // 2)]:
+    for axis, lag in [(0, 1), (1, 1), (2, 1), (2, 2), (2, float32.LANES // 2)]:
         other = np.roll(z, lag, axis)
         assert abs(np.mean(z * other)) < 5 / z.size**0.5
         assert abs(np.mean((z**2 - 1) * (other**2 - 1))) < 10 / z.size**0.5

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from filters.diagnosis import diagnose_lines
-from state_store.checkpoint import dump, load
-from stream.events import Cell, Event
-from stream.feeds import split
+from filters.diagnostics.smoothing import diagnose_lines
+from state_store.checkpoint_format import dump, load
+from stream.events.cells import Cell, Event
+from stream.events.diagonals import split
 from stream.update import update
 from tests.books import event, last, quick, reserves, run, triangle
 

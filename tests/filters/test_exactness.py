@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.exactness import distance, exact, fitted, known_model, open_factors, triangles
-from stream.feeds import split
+from stream.events.diagonals import split
 
 
 @pytest.mark.parametrize("persistence", [None, 0.7])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from filters.diagnosis import diagnose_lines
-from filters.priors import Prior
-from stream.events import Cell
+from filters.diagnostics.smoothing import diagnose_lines
+from filters.model.priors import Prior
+from stream.events.cells import Cell
 from tests.books import event, last, quick, run, triangle
 
 PHI, SHAPE = 0.09, 1 / 0.09

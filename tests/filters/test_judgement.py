@@ -1,7 +1,7 @@
 import pytest
 from msgspec.structs import replace
 
-from filters.judgement import Exclusion, Inflation, Judgement, LossRatio
+from filters.triangle.judgement import Exclusion, Inflation, Judgement, LossRatio
 from tests.books import event, last, quick, triangle
 
 

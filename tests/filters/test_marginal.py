@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from filters import resampling
-from filters.factors import Kind, label
-from filters.priors import Prior
-from stream.events import Cell
-from stream.feeds import split
+from filters.model.factors import Kind, label
+from filters.model.priors import Prior
+from filters.smc import resampling
+from stream.events.cells import Cell
+from stream.events.diagonals import split
 from tests.books import event, last, quick, run, triangle
 
 

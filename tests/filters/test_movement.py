@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from filters.results import Change, Result
-from stream.events import Cell
-from stream.feeds import split
+from stream.events.cells import Cell
+from stream.events.diagonals import split
 from tests.books import event, quick, run, triangle
 
 

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from filters.kernels.ranking import ranked
+from filters.kernels.common.order_statistics import ranked
 
 TIED = st.lists(st.sampled_from([0.0, 0.0, 0.0, 1.0, -2.5, np.inf]), min_size=1, max_size=60)
 ANY = st.lists(st.floats(allow_nan=False), min_size=1, max_size=60)

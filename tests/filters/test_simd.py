@@ -2,8 +2,8 @@ import numpy as np
 from numba import njit
 from scipy import special, stats
 
-from filters.kernels import draws, simd_draws, simd_math
-from filters.kernels.simd import WIDTH, get, put, same
+from filters.kernels.runtime import simd_math, simd_random, splitmix
+from filters.kernels.runtime.simd import WIDTH, get, put, same
 
 
 @njit
@@ -18,10 +18,10 @@ def elementary(values, logs):
 
 @njit
 def drawn(rows, shape):
-    results, counter = np.empty((2, rows, WIDTH)), draws.start(0, 0)
+    results, counter = np.empty((2, rows, WIDTH)), splitmix.start(0, 0)
     for row in range(rows):
-        normal, counter = simd_draws.normal(counter)
-        gamma, counter = simd_draws.gamma(same(shape), counter)
+        normal, counter = simd_random.normal(counter)
+        gamma, counter = simd_random.gamma(same(shape), counter)
         put(results[0], row, normal)
         put(results[1], row, gamma)
     return results
@@ -66,7 +66,7 @@ def test_rows_are_turned_into_lanes_and_back():
 def shared(key, places):
     results = np.empty(places.shape)
     for row in range(len(places)):
-        put(results, row, simd_draws.normals_at(draws.start(key, 0), places[row]))
+        put(results, row, simd_random.normals_at(splitmix.start(key, 0), places[row]))
     return results.ravel()
 
 

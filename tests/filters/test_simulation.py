@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from filters.factors import Kind, label
-from filters.model import Model
-from filters.priors import Prior
-from filters.settings import Settings
-from filters.simulation import simulate_portfolio
-from filters.timeline import Timeline
+from filters.model.factors import Kind, label
+from filters.model.glm import Model
+from filters.model.priors import Prior
+from filters.model.settings import Settings
+from filters.model.synthetic import simulate_portfolio
+from filters.triangle.periods import Timeline
 
 
 def hoerl(horizon=6, **changes):

@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from filters.kernels.sharing import claimed
-from filters.threads import for_each, spread, spreading
+from filters.kernels.runtime.threads import for_each, spread, spreading
+from filters.kernels.runtime.work_queue import claimed
 
 
 @numba.njit(nogil=True)

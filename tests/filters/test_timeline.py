@@ -1,7 +1,7 @@
 import pytest
 
 from filters.errors import InputError
-from filters.timeline import Timeline, parse_period
+from filters.triangle.periods import Timeline, parse_period
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import pytest
 from numba import njit
 from scipy import integrate, stats
 
-from filters import tweedie
-from filters.kernels import tilting
-from filters.kernels import tweedie as kernels
-from filters.kernels.simd import WIDTH, get, lane, put, same
-from filters.kernels.simd_math import workspace
+from filters.kernels.common import tweedie as kernels
+from filters.kernels.marginal import moment_matching
+from filters.kernels.runtime.simd import WIDTH, get, lane, put, same
+from filters.kernels.runtime.simd_math import workspace
+from filters.model import tweedie
 
 
 def precise_log_density(y, mu, phi, p):
@@ -65,7 +65,13 @@ def test_the_ends_are_the_poisson_and_the_gamma():
 def fast_normalisers(precisions, powers):
     result = np.empty(precisions.shape)
     for row in range(len(result)):
-        put(result, row, tilting.normaliser(get(precisions, row), get(powers, row), workspace(tilting.TERMS)))
+        put(
+            result,
+            row,
+            moment_matching.normaliser(
+                get(precisions, row), get(powers, row), workspace(moment_matching.TERMS)
+            ),
+        )
     return result.ravel()
 
 
@@ -111,8 +117,8 @@ def test_samples_follow_the_density(dispersion, power):
 
 @njit
 def tilt(amount, dispersion, power, mean, variance):
-    found = tilting.by_tweedie(
-        amount, same(dispersion), same(power), same(mean), same(variance), workspace(tilting.TERMS)
+    found = moment_matching.by_tweedie(
+        amount, same(dispersion), same(power), same(mean), same(variance), workspace(moment_matching.TERMS)
     )
     return lane(found.log_mass, 0), lane(found.mean, 3), lane(found.variance, 7)
 
@@ -128,7 +134,7 @@ def test_a_cells_posterior_matches_fine_quadrature():
         weights = np.exp(logs - logs.max())
         mean = np.average(grid, weights=weights)
         spread = np.average((grid - mean) ** 2, weights=weights)
-        found = tilting.Tilted(*tilt(amount, dispersion, power, -0.3, variance))
+        found = moment_matching.Tilted(*tilt(amount, dispersion, power, -0.3, variance))
         assert found.log_mass == pytest.approx(
             logs.max() + np.log(weights.sum() * (grid[1] - grid[0])), abs=1e-3
         )

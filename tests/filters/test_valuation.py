@@ -9,19 +9,19 @@ from scipy import stats
 
 from benchmarks.one_year import merz_wuthrich
 from evoreserve.config import load_config
-from filters import risk
-from filters.discounting import discount_factors
 from filters.errors import InputError
-from filters.forecast import forecast
-from filters.priors import Prior
-from filters.settings import Settings
-from stream.events import Event
+from filters.model.priors import Prior
+from filters.model.settings import Settings
+from filters.reserve import risk_measures
+from filters.reserve.discounting import discount_factors
+from filters.reserve.forecast import forecast
+from stream.events.cells import Event
 from tests.books import event, last, ontario, quick, reserves, run, triangle
 
 
 def test_quantiles_and_tvar_are_those_of_the_normal_distribution():
     count, levels = 200_000, [0.5, 0.95, 0.995]
-    found = risk.distribution(0.0, stats.norm.ppf((np.arange(count) + 0.5) / count)[::-1], levels)
+    found = risk_measures.distribution(0.0, stats.norm.ppf((np.arange(count) + 0.5) / count)[::-1], levels)
     points = stats.norm.ppf(levels)
     assert list(found.quantiles.values()) == pytest.approx(points, abs=1e-3)
     assert list(found.tvar.values()) == pytest.approx(
@@ -33,7 +33,7 @@ def test_quantiles_and_tvar_are_those_of_the_normal_distribution():
 def test_normal_lines_share_the_tail_by_their_covariance_with_the_total():
     covariance = np.array([[4.0, 1.0, -0.8], [1.0, 1.0, 0.0], [-0.8, 0.0, 0.5]])
     draws = np.random.default_rng(0).multivariate_normal([10, 0, 50], covariance, 100_000)
-    shares = risk.tail_shares(dict(zip("abc", draws.T, strict=True)), draws.sum(axis=1), [0.75])
+    shares = risk_measures.tail_shares(dict(zip("abc", draws.T, strict=True)), draws.sum(axis=1), [0.75])
     # Each share has a standard error of about 0.002.
     assert np.ravel(list(shares.values())) == pytest.approx(
         covariance.sum(axis=0) / covariance.sum(), abs=0.01

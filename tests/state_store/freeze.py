@@ -8,7 +8,7 @@ import shutil
 from pathlib import Path
 from typing import get_args
 
-from filters.settings import FilterName, Settings
+from filters.model.settings import FilterName, Settings
 from state_store.commit import FORMAT
 from tests.serving import history, message, opened, rows, take
 

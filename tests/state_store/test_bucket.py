@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from filters.errors import InputError
-from state_store import bucket
+from state_store import s3 as bucket
 from state_store.errors import UnusableStore
 from state_store.storage import open_storage
 from state_store.store import Store

@@ -6,7 +6,7 @@ from typing import get_args
 
 import pytest
 
-from filters.settings import FilterName
+from filters.model.settings import FilterName
 from state_store.commit import FORMAT
 from tests.serving import filled, history, run
 from tests.state_store.freeze import CELLS, FROZEN

@@ -5,10 +5,10 @@ import pytest
 
 from filters.errors import InputError
 from state_store.commit import unseal
+from state_store.commit_log import LogWriter
 from state_store.errors import DamagedStore, Fenced, UnusableStore
-from state_store.log import LogWriter
 from state_store.store import MARKER, Store
-from state_store.verification import verify
+from state_store.verify import verify
 
 
 def written(folder, name="motor", results=(b'{"n": 1}', None, b'{"n":2.50}', None)):

@@ -6,11 +6,11 @@ import msgspec
 import numpy as np
 import pytest
 
-from filters.settings import Settings
-from filters.state import State
-from filters.timeline import Timeline
-from stream.events import Cell, Event
-from stream.feeds import split
+from filters.model.settings import Settings
+from filters.smc.state import State
+from filters.triangle.periods import Timeline
+from stream.events.cells import Cell, Event
+from stream.events.diagonals import split
 from stream.update import update
 from tests.books import last, reserves
 

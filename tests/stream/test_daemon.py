@@ -2,11 +2,11 @@ import threading
 
 import pytest
 
-import stream.daemon
-import stream.portfolio
+import stream.daemon.service
+import stream.portfolios.portfolio
 from state_store.errors import DamagedStore
-from stream.daemon import Busy, Daemon, Stopping
-from stream.turns import Turns
+from stream.daemon.service import Busy, Daemon, Stopping
+from stream.daemon.worker_pool import Turns
 from stream.update import update
 from tests.serving import (
     contents,
@@ -54,7 +54,7 @@ def test_a_broken_portfolio_fails_alone_and_is_mended_by_its_backup(tmp_path, mo
     backup = path.read_bytes()
     flip(path)
     monkeypatch.setattr(
-        stream.portfolio, "update", lambda *a: 1 / 0 if a[0].portfolio == "buggy" else update(*a)
+        stream.portfolios.portfolio, "update", lambda *a: 1 / 0 if a[0].portfolio == "buggy" else update(*a)
     )
 
     with running(Daemon(opened(tmp_path))) as daemon:
@@ -68,7 +68,7 @@ def test_a_broken_portfolio_fails_alone_and_is_mended_by_its_backup(tmp_path, mo
 
 
 def test_checkpoints_catch_up_in_recovery_and_when_idle(tmp_path, monkeypatch):
-    monkeypatch.setattr(stream.daemon, "IDLE_SECONDS", 0)
+    monkeypatch.setattr(stream.daemon.service, "IDLE_SECONDS", 0)
     events = diagonals("motor", 3)
     take(opened(tmp_path), *events[:2])
     with running(Daemon(opened(tmp_path))) as daemon:

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from filters.errors import InputError
-from filters.timeline import Timeline
-from stream.events import parse_event
+from filters.triangle.periods import Timeline
+from stream.events.cells import parse_event
 
 CELL = {"origin": "2023", "development": 2, "cumulative": 5}
 

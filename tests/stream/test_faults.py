@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from state_store.store import Store
-from state_store.verification import verify
+from state_store.verify import verify
 from tests.serving import contents, diagonals, filled, message, opened, take
 
 CALLS = ("write", "fsync", "link", "rename", "unlink", "mkdir")

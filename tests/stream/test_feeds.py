@@ -1,7 +1,7 @@
 import pytest
 
-from stream.events import Cell, Event
-from stream.feeds import known_at, largest_development, split
+from stream.events.cells import Cell, Event
+from stream.events.diagonals import known_at, largest_development, split
 
 TRIANGLE = Event(
     id="all",

@@ -5,7 +5,7 @@ import pytest
 
 from filters.errors import InputError
 from state_store.store import Store
-from stream.contents import event_of
+from stream.portfolios.commit_fields import event_of
 from tests.serving import contents, filled, history, opened, reserves, take
 
 

@@ -7,13 +7,13 @@ from contextlib import contextmanager
 
 import pytest
 
-import stream.inbox
+import stream.sources.inbox
 from filters.errors import InputError
 from state_store.disk import DiskStorage
-from stream.daemon import Daemon
-from stream.deliveries import read_delivery
-from stream.inbox import Inbox
-from stream.reading import ReadOptions
+from stream.daemon.service import Daemon
+from stream.reading.options import ReadOptions
+from stream.sources.inbox import Inbox
+from stream.sources.inbox_file import read_delivery
 from tests.serving import (
     as_csv,
     contents,
@@ -142,7 +142,7 @@ def test_a_file_is_not_read_while_its_writer_has_it_open(box, clean):
 
 @pytest.mark.parametrize(("name", "text"), [("a.json", json.dumps(EVENTS[0])), ("a.csv", as_csv(EVENTS[:1]))])
 def test_a_file_that_is_cut_short_is_given_time_to_grow(box, clean, monkeypatch, name, text):
-    monkeypatch.setattr(stream.inbox, "GRACE", 10_000)
+    monkeypatch.setattr(stream.sources.inbox, "GRACE", 10_000)
     with box.served(settle=0.02):
         box.drop(name, text[:-12])
         time.sleep(0.2)

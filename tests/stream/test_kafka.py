@@ -7,14 +7,14 @@ from contextlib import ExitStack, contextmanager
 import pytest
 from confluent_kafka import Consumer, TopicPartition
 
-import stream.kafka
+import stream.sources.kafka
 from benchmarks import kills
 from benchmarks.loopback import broker
 from filters.errors import InputError
 from state_store.disk import DiskStorage
-from stream.daemon import Daemon
-from stream.kafka import Kafka
-from stream.kafka_settings import KafkaSettings, client_settings
+from stream.daemon.service import Daemon
+from stream.sources.kafka import Kafka
+from stream.sources.kafka_settings import KafkaSettings, client_settings
 from tests.serving import diagonals, eventually, filled, history, holding, opened, running
 
 EVENTS = diagonals("motor", 3)
@@ -121,11 +121,11 @@ def test_an_offset_waits_for_our_commit_while_other_portfolios_go_on(topics, cle
 
 
 def test_an_offset_waits_for_the_broker_to_take_the_result(topics, clean, monkeypatch):
-    monkeypatch.setattr(stream.kafka, "FLUSH_SECONDS", 0.1)
+    monkeypatch.setattr(stream.sources.kafka, "FLUSH_SECONDS", 0.1)
     topics.send(EVENTS[0])
     with topics.served(**{"producer.linger.ms": "60000"}):
         eventually(lambda: history(topics.store, "motor"))
-        time.sleep(3 * stream.kafka.COMMIT_SECONDS)
+        time.sleep(3 * stream.sources.kafka.COMMIT_SECONDS)
         assert topics.committed() == 0
     assert topics.committed() == 1  # A stop sends what is waiting.
     assert topics.published(1)[0].value() == clean[0]
@@ -140,7 +140,7 @@ def test_a_result_too_large_for_its_topic_leaves_a_dead_letter(topics):
 
 
 def test_a_partition_far_ahead_is_paused_and_resumed(topics, monkeypatch, tmp_path_factory):
-    monkeypatch.setattr(stream.kafka, "READ_AHEAD", 2)
+    monkeypatch.setattr(stream.sources.kafka, "READ_AHEAD", 2)
     events = diagonals("motor", 6)
     with topics.served() as daemon:
         with holding(daemon, "motor"):

@@ -7,14 +7,14 @@ import msgspec
 import pytest
 from msgspec.structs import replace
 
-import stream.portfolio
+import stream.portfolios.portfolio
 from filters.errors import InputError
-from filters.state import State
+from filters.smc.state import State
 from state_store.errors import DamagedStore, UnusableStore
 from state_store.store import Store
-from state_store.verification import verify
-from stream.portfolio import Conflict
-from stream.portfolios import CHECKPOINT_LAG
+from state_store.verify import verify
+from stream.portfolios.cache import CHECKPOINT_LAG
+from stream.portfolios.portfolio import Conflict
 from stream.update import update
 from tests.serving import (
     SMALL,
@@ -147,7 +147,7 @@ def test_a_writer_that_loses_the_race_goes_on_from_the_winners_commit(tmp_path, 
         take(winner, EVENTS[2])
         return update(*arguments)
 
-    monkeypatch.setattr(stream.portfolio, "update", overtaken)
+    monkeypatch.setattr(stream.portfolios.portfolio, "update", overtaken)
     take(loser, EVENTS[3])
     take(winner, EVENTS[4])
     assert history(tmp_path, "motor") == clean[1]
@@ -191,7 +191,9 @@ def test_recovery_takes_only_the_commits_after_the_checkpoint(tmp_path, monkeypa
     filled(tmp_path, EVENTS[:2])
     take(opened(tmp_path), EVENTS[2])
     taken = []
-    monkeypatch.setattr(stream.portfolio, "update", lambda *a: (taken.append(a[1].id), update(*a))[1])
+    monkeypatch.setattr(
+        stream.portfolios.portfolio, "update", lambda *a: (taken.append(a[1].id), update(*a))[1]
+    )
     filled(tmp_path, EVENTS[3:4])
     assert taken == ["close-2003", "close-2004"]
 

@@ -8,11 +8,11 @@ import pytest
 from msgspec.structs import replace
 
 from filters.errors import InputError
-from filters.settings import Settings
-from filters.state import State
-from state_store import checkpoint
-from stream.events import Cell, Event
-from stream.feeds import split
+from filters.model.settings import Settings
+from filters.smc.state import State
+from state_store import checkpoint_format
+from stream.events.cells import Cell, Event
+from stream.events.diagonals import split
 from stream.update import has_news, update
 from tests.books import event, last, ontario, quick, reserves, run, triangle
 
@@ -73,9 +73,9 @@ def test_cumulative_and_incremental_forms_give_the_same_bytes():
 def test_the_state_and_the_event_are_not_changed():
     *earlier, latest = split(ontario(), "diagonal")
     state, _ = run(earlier)
-    before, sent = checkpoint.dump(state), copy.deepcopy(latest)
+    before, sent = checkpoint_format.dump(state), copy.deepcopy(latest)
     update(state, latest)
-    assert checkpoint.dump(state) == before
+    assert checkpoint_format.dump(state) == before
     assert latest == sent
 
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-import evoreserve.cli.serve
+import evoreserve.cli.service.serve
 from benchmarks.loopback import Served
 from tests.serving import FEW, client_of, diagonals, eventually, filled, history, run
 
@@ -46,5 +46,5 @@ def test_bad_flags_are_refused_before_anything_is_made(tmp_path, monkeypatch, fl
 
 
 def test_kafka_without_its_extra_says_which_to_install(tmp_path, monkeypatch):
-    monkeypatch.setattr(evoreserve.cli.serve, "find_spec", lambda _: None)
+    monkeypatch.setattr(evoreserve.cli.service.serve, "find_spec", lambda _: None)
     assert "[kafka]" in run("serve", "--store", tmp_path, "--kafka", "unused", status=2).stderr

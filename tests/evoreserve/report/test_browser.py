@@ -8,8 +8,8 @@ from playwright.sync_api import expect, sync_playwright
 
 import evoreserve
 from evoreserve.report.routes import explaining_routes
-from evoreserve.report.wording import Money
-from stream.daemon import Daemon
+from evoreserve.report.text import Money
+from stream.daemon.service import Daemon
 from stream.web.server import Http, listen
 from tests.evoreserve.explained import LINES, PORTFOLIO, SETTINGS, events, store_in
 from tests.serving import client_of, opened, running

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 import evoreserve
-from evoreserve.report import portfolio_charts, writing
-from evoreserve.report.wording import Money
-from stream.feeds import split
+from evoreserve.report import portfolio_charts, write
+from evoreserve.report.text import Money
+from stream.events.diagonals import split
 from tests.books import event, quick, run, triangle
 from tests.evoreserve.explained import events, store_in
 from tests.serving import FEW, as_csv
@@ -61,7 +61,7 @@ def test_in_hindsight_a_reserve_is_what_its_origins_went_on_to_pay():
 
 
 def test_portfolios_are_listed_by_need_of_attention_and_the_first_are_in_full(tmp_path, monkeypatch):
-    monkeypatch.setattr(writing, "MOST_IN_FULL", 2)
+    monkeypatch.setattr(write, "MOST_IN_FULL", 2)
     feeds = [events(name, ["motor"], last=last) for name, last in (("calm", 1), ("loud", 30), ("odd", 1.5))]
     text, _ = written(evoreserve.write_report(store=store_in(tmp_path, *feeds), out=tmp_path / "a.html"))
     assert re.findall(r'class="name">(\w+)', text) == ["loud", "odd", "calm"]

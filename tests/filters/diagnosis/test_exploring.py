@@ -3,9 +3,9 @@ import pytest
 from msgspec.structs import replace
 from scipy import optimize
 
-from evoreserve.subjects import fitted
-from filters.diagnosis import explore
-from filters.diagnosis.association import associate
+from evoreserve.api.load import fitted
+from filters.diagnostics.correlation import associate
+from filters.diagnostics.exploratory import explore
 from tests.books import event, ontario, quick, triangle
 
 

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from benchmarks.exactness import SIZE, THETA, exact, fitted, known_model, triangles
-from filters.diagnosis import diagnose
-from filters.diagnosis.findings import Diagnosis
-from stream.events import Cell
-from stream.feeds import split
+from filters.diagnostics.diagnose import diagnose
+from filters.diagnostics.results import Diagnosis
+from stream.events.cells import Cell
+from stream.events.diagonals import split
 from tests.books import event, quick, run, triangle
 
 NAMES = ("level", "rise", "decay", "calendar")

@@ -4,21 +4,21 @@ from msgspec.structs import replace
 from scipy import stats
 
 from benchmarks.exactness import SIZE, THETA, known_model, prior, triangles
-from filters.diagnosis import diagnose_lines
+from filters.diagnostics.smoothing import diagnose_lines
 from filters.errors import InputError
-from filters.factors import Kind, label
-from filters.fitting import steps_of
-from filters.forecast import forecast
-from filters.kernels.walking import NAMES
-from filters.ledger import entries
+from filters.fit import steps_of
+from filters.kernels.paper.random_walks import NAMES
+from filters.model.factors import Kind, label
+from filters.model.priors import Prior, from_standard, to_standard
+from filters.model.settings import Settings
 from filters.paper.dual_kalman import DualKalman, most_likely
-from filters.paper.likelihood import medians
-from filters.paper.rows import lay_out
-from filters.priors import Prior, from_standard, to_standard
-from filters.settings import Settings
-from filters.state import Fit
-from stream.events import Cell
-from stream.feeds import split
+from filters.paper.liu_west_likelihood import medians
+from filters.paper.origin_steps import lay_out
+from filters.reserve.forecast import forecast
+from filters.smc.state import Fit
+from filters.triangle.ledger import entries
+from stream.events.cells import Cell
+from stream.events.diagonals import split
 from tests.books import event, last, ontario, quick, reserves, run, triangle
 
 

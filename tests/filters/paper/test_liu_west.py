@@ -3,17 +3,17 @@ import pytest
 from msgspec.structs import replace
 
 from benchmarks.liu_west import NumpyFilter, planned
-from filters import tweedie
-from filters.diagnosis import diagnose_lines
+from filters.diagnostics.smoothing import diagnose_lines
 from filters.errors import InputError
-from filters.factors import Kind, label
-from filters.forecast import forecast
-from filters.priors import Prior
-from filters.settings import Settings
-from filters.state import Fit
-from state_store.checkpoint import dump
-from stream.events import Cell
-from stream.feeds import split
+from filters.model import tweedie
+from filters.model.factors import Kind, label
+from filters.model.priors import Prior
+from filters.model.settings import Settings
+from filters.reserve.forecast import forecast
+from filters.smc.state import Fit
+from state_store.checkpoint_format import dump
+from stream.events.cells import Cell
+from stream.events.diagonals import split
 from stream.update import update
 from tests.books import event, last, ontario, quick, run, triangle
 

@@ -18,8 +18,8 @@ from click.testing import CliRunner
 sys.modules.update(dict.fromkeys(["apache_beam", "dask", "distributed", "obstore"]))
 from evoreserve.cli.main import COMMANDS, main
 
-for name in COMMANDS:
-    import_module("evoreserve.cli." + name.replace("-", "_"))
+for module, _ in COMMANDS.values():
+    import_module("evoreserve.cli." + module)
 for arguments, status in ((sys.argv[1:], 0), ([*sys.argv[1:], "--runner", "FnApiRunner"], 2)):
     done = CliRunner().invoke(main, arguments, catch_exceptions=False)
     assert done.exit_code == status, done.output

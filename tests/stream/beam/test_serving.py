@@ -10,12 +10,12 @@ import pytest
 
 from benchmarks.loopback import Served, broker
 from state_store.disk import DiskStorage
-from stream.beam import relay, serving
+from stream.beam import serve, source_adapter
 from stream.beam.runners import choose_runner
-from stream.beam.scratch import Scratch
-from stream.beam.serving import Feeds, serve_on
-from stream.kafka_settings import KafkaSettings
-from stream.reading import ReadOptions
+from stream.beam.serve import Feeds, serve_on
+from stream.beam.staging import Scratch
+from stream.reading.options import ReadOptions
+from stream.sources.kafka_settings import KafkaSettings
 from tests.serving import FEW, as_csv, contents, diagonals, eventually, filled, history, opened
 
 EVENTS = diagonals("motor", 4)
@@ -51,7 +51,7 @@ def pipeline(store, inbox=None, kafka=None, kafka_config=None):
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    monkeypatch.setattr(relay, "STOP_CHECK_SECONDS", 0.05)
+    monkeypatch.setattr(source_adapter, "STOP_CHECK_SECONDS", 0.05)
 
 
 def test_the_command_gives_results_while_it_runs_and_stops_cleanly(tmp_path):
@@ -87,7 +87,7 @@ def test_a_file_stays_until_the_store_has_it_whatever_fails(tmp_path, monkeypatc
 
     monkeypatch.setattr(DiskStorage, "create", create_unless_full)
     monkeypatch.setattr(Scratch, "write", lose_one)
-    monkeypatch.setattr(relay, "RESEND_SECONDS", 0.5)
+    monkeypatch.setattr(source_adapter, "RESEND_SECONDS", 0.5)
     store, inbox = tmp_path / "store", tmp_path / "inbox"
     full.set()
     drop(inbox, "claims.csv", as_csv(EVENTS))
@@ -100,12 +100,12 @@ def test_a_file_stays_until_the_store_has_it_whatever_fails(tmp_path, monkeypatc
 
 
 def test_a_reader_that_the_runner_deserted_lets_go_and_another_starts(tmp_path, monkeypatch):
-    monkeypatch.setattr(relay, "DESERTED_SECONDS", 0.0)
+    monkeypatch.setattr(source_adapter, "DESERTED_SECONDS", 0.0)
     with pipeline(tmp_path / "store", inbox := tmp_path / "inbox") as until:
-        until(lambda: serving._relays)
-        (first,) = serving._relays.values()
+        until(lambda: serve._relays)
+        (first,) = serve._relays.values()
         until(lambda: first.ended)
-        monkeypatch.setattr(relay, "DESERTED_SECONDS", 600.0)
+        monkeypatch.setattr(source_adapter, "DESERTED_SECONDS", 600.0)
         drop(inbox, "1.jsonl", lines(EVENTS[:1]))
         until((inbox / "done/1.jsonl").exists)
     assert len(history(tmp_path / "store", "motor")) == 1

@@ -16,9 +16,9 @@ from evoreserve.beam import ClosePeriods, UpdateReserves
 from filters.errors import InputError
 from state_store.disk import DiskStorage
 from state_store.store import Store
-from stream.beam.closing import DAY, CalendarWindows
-from stream.beam.updating import Job, Receipt, TakeInOrder
-from stream.policy import Policy
+from stream.beam.stateful_update import Job, Receipt, TakeInOrder
+from stream.beam.windows import DAY, CalendarWindows
+from stream.portfolios.settings_policy import Policy
 from tests.serving import SMALL, contents, diagonals, filled, history, message, opened, reserves
 from tests.stream.beam.notes import SEEN, note
 

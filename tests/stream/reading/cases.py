@@ -3,7 +3,8 @@
 import pytest
 
 from filters.errors import InputError
-from stream.reading import ReadOptions, read_table
+from stream.reading.options import ReadOptions
+from stream.reading.read import read_table
 
 
 def read(table, **options):

@@ -7,9 +7,10 @@ import pytest
 from chainladder.utils.data._manifest import SAMPLES
 
 from filters.errors import InputError
-from stream.reading import ReadOptions, read_table
-from stream.reading.chainladder_triangles import to_chainladder
-from stream.reading.description import paid_to_date
+from stream.reading.formats.chainladder import to_chainladder
+from stream.reading.options import ReadOptions
+from stream.reading.read import read_table
+from stream.reading.triangles.description import paid_to_date
 from tests.stream.reading import forms
 from tests.stream.reading.cases import read
 

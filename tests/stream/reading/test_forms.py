@@ -8,9 +8,10 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from filters.timeline import Timeline
-from stream.reading import ReadOptions, read_table
-from stream.reading import text as text_module
+from filters.triangle.periods import Timeline
+from stream.reading.formats import delimited as text_module
+from stream.reading.options import ReadOptions
+from stream.reading.read import read_table
 from tests.stream.reading import forms
 from tests.stream.reading.forms import EXPECTED, FORMS, paid_to_date
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from filters.timeline import Timeline
+from filters.triangle.periods import Timeline
 from tests.stream.reading.cases import amounts, read, refusal
 
 WIDE = "Cumulative paid / AY,12,24,36 / "

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 from filters.errors import InputError
-from filters.timeline import Timeline
-from stream.reading import ReadOptions, read_table
-from stream.reading.headers import role_of
+from filters.triangle.periods import Timeline
+from stream.reading.options import ReadOptions
+from stream.reading.parse.headers import role_of
+from stream.reading.read import read_table
 from tests.stream.reading import forms
 from tests.stream.reading.cases import amounts, read, refusal
 from tests.stream.reading.forms import EXPECTED, both_wide, paid_to_date, text, wide, workbook

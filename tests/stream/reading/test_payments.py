@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from filters.timeline import Timeline
-from stream.reading.payments import exact_sums
+from filters.triangle.periods import Timeline
+from stream.reading.triangles.transactions import exact_sums
 from tests.stream.reading.cases import amounts, read
 
 HEADER = "Accident Date,Payment Date,Amount / "

@@ -1,7 +1,7 @@
 import pytest
 
-from filters.timeline import Timeline
-from stream.feeds import known_at
+from filters.triangle.periods import Timeline
+from stream.events.diagonals import known_at
 from tests.stream.reading.cases import amounts, read, refusal
 
 SPELLINGS = {

@@ -10,8 +10,9 @@ import pytest
 
 from filters import limits
 from filters.errors import InputError
-from stream.reading import ReadOptions, read_table
-from stream.reading import text as text_module
+from stream.reading.formats import delimited as text_module
+from stream.reading.options import ReadOptions
+from stream.reading.read import read_table
 from tests.stream.reading import forms
 from tests.stream.reading.cases import amounts, read, refusal
 

@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from filters.timeline import Timeline
-from stream.events import Cell
-from stream.reading import ReadOptions, read_table
+from filters.triangle.periods import Timeline
+from stream.events.cells import Cell
+from stream.reading.options import ReadOptions
+from stream.reading.read import read_table
 from tests.stream.reading import forms
 
 GRAINS = {12: "year", 6: "half", 3: "quarter", 1: "month"}

@@ -6,8 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from evoreserve.cli.main import main
-from stream.deliveries import read_delivery
-from stream.reading import ReadOptions
+from stream.reading.options import ReadOptions
+from stream.sources.inbox_file import read_delivery
 from tests.stream.reading import forms
 from tests.stream.reading.forms import EXPECTED, FORMS, paid_to_date
 

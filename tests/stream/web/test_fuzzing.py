@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from schemathesis.specs.openapi import checks
 
 from filters.errors import InputError
-from stream.messages import parse_message
+from stream.events.messages import parse_message
 from tests.serving import diagonals, web
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))

@@ -1,7 +1,7 @@
 import pytest
 
 from filters.errors import InputError
-from stream.web.guard import is_loopback
+from stream.web.middleware import is_loopback
 from stream.web.server import listen
 from tests.serving import diagonals, web
 

@@ -1,1 +1,0 @@
-"""Forecasts from the past, scored against what came after."""

@@ -1,0 +1,1 @@
+"""The commands that analyse a file or a store, and change neither."""

@@ -1,0 +1,21 @@
+"""`evoreserve estimate`."""
+
+import click
+
+from evoreserve.api.estimate import estimates, prepare
+from evoreserve.cli.common.console import describe, progress
+from evoreserve.cli.common.model_options import as_of_option, json_option, modelling_options
+from evoreserve.cli.common.tables import print_results
+from evoreserve.config import Config
+
+
+@click.command()
+@click.argument("file")
+@as_of_option
+@json_option
+@modelling_options
+def command(file: str, as_of: str | None, as_json: bool, config: Config) -> None:
+    """Reserves for each portfolio in FILE (- for standard input). Stores nothing."""
+    reading, events, settings = prepare(file, as_of, config)
+    describe(reading)
+    print_results(progress(estimates(events, settings, config.threads), "Portfolios", len(events)), as_json)

@@ -1,0 +1,111 @@
+"""Results on standard output: tables for people, or JSON lines."""
+
+from collections.abc import Iterable, Sequence
+
+import click
+import msgspec
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from evoreserve.cli.common.console import printable
+from evoreserve.output.text import decimals_of, findings, summary_figures, summary_headers
+from filters.number_format import decimals_for as decimals_for
+from filters.results import Result
+
+# Above this many rows of origins, a result is shown by line alone.
+ORIGIN_ROWS = 90
+MOST_ALERTS = 12
+
+
+def print_json(results: Iterable[msgspec.Struct]) -> None:
+    for result in results:
+        click.echo(msgspec.json.encode(result))
+
+
+def print_table(
+    headers: Sequence[str],
+    sections: Iterable[Iterable[Sequence[str]]],
+    *,
+    names: int = 1,
+    totals: bool = False,
+) -> None:
+    """The first `names` columns are text and the rest figures. With `totals`, a section ends in its sum."""
+    table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for position, header in enumerate(headers):
+        table.add_column(
+            Text(printable(header)), justify="left" if position < names else "right", no_wrap=True
+        )
+    for section in sections:
+        rows = list(section)
+        for position, row in enumerate(rows, 1):
+            style = "bold" if totals and position == len(rows) else None
+            table.add_row(*(Text(printable(cell)) for cell in row), style=style)
+        table.add_section()
+    # Wide enough that a figure is never cut short, whatever the terminal.
+    Console(width=10_000, highlight=False).print(table)
+
+
+def print_results(results: Iterable[Result], as_json: bool) -> None:
+    if as_json:
+        print_json(results)
+        return
+    for result in results:
+        _print_result(result)
+
+
+def _print_result(result: Result) -> None:
+    total, decimals = result.total, decimals_of(result)
+    click.secho(f"\n{printable(result.portfolio)}, valued at {result.valuation}\n", bold=True)
+    by_origin = sum(each.sd > 0 for line in result.lines.values() for each in line.origins.values())
+    sections = []
+    for name, line in result.lines.items():
+        shown = line.origins if by_origin <= ORIGIN_ROWS else {}
+        rows = [[name, origin, *summary_figures(summary, decimals)] for origin, summary in shown.items()]
+        sections.append([*rows, [name, "all", *summary_figures(line, decimals)]])
+    if by_origin > ORIGIN_ROWS:
+        sections = [[row for section in sections for row in section]]
+    if len(result.lines) > 1:
+        sections.append([["Total", "", *summary_figures(total, decimals)]])
+    print_table(
+        ["Line", "Origin", *summary_headers(total)], sections, names=2, totals=by_origin <= ORIGIN_ROWS
+    )
+    click.echo("\n" + "\n".join(findings(result)))
+    _print_notices(result)
+
+
+def _print_notices(result: Result) -> None:
+    for alert in result.alerts[:MOST_ALERTS]:
+        click.echo(f"Alert: {printable(alert.message)}")
+    if len(result.alerts) > MOST_ALERTS:
+        click.echo(f"There are {len(result.alerts) - MOST_ALERTS} more alerts, which --json gives.")
+    for warning in result.warnings:
+        click.echo(f"Warning: {printable(warning)}")
+
+
+def print_history(results: Iterable[Result], as_json: bool) -> None:
+    """One row a result, and one table a portfolio."""
+    if as_json:
+        print_json(results)
+        return
+    histories: dict[str, list[Result]] = {}
+    for result in results:
+        histories.setdefault(result.portfolio, []).append(result)
+    for portfolio, history in histories.items():
+        decimals = decimals_for(max(result.total.mean for result in history))
+        rows = [
+            [
+                str(each.sequence),
+                each.event,
+                each.valuation,
+                *summary_figures(each.total, decimals),
+                str(len(each.alerts) or ""),
+            ]
+            for each in history
+        ]
+        click.secho(f"\n{printable(portfolio)}\n", bold=True)
+        print_table(
+            ["#", "Event", "Valuation", *summary_headers(history[-1].total), "Alerts"], [rows], names=3
+        )
+        _print_notices(history[-1])

@@ -1,0 +1,127 @@
+"""`evoreserve demo`."""
+
+import queue
+import tempfile
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from importlib.resources import as_file, files
+from pathlib import Path
+
+import click
+import msgspec
+from msgspec.structs import replace
+
+from evoreserve.api.estimate import prepare
+from evoreserve.api.load import subjects_of
+from evoreserve.cli.common.console import note
+from evoreserve.cli.common.model_options import json_option, modelling_options
+from evoreserve.cli.common.tables import print_results
+from evoreserve.config import Config
+from evoreserve.output.atomic_file import check_target
+from filters.errors import InputError
+from filters.results import Result
+from state_store.store import Store
+from stream import logs
+from stream.daemon.service import Daemon
+from stream.events.cells import Event
+from stream.events.diagonals import Order, split
+from stream.portfolios.cache import Portfolios
+from stream.portfolios.portfolio import Outcome
+from stream.portfolios.settings_policy import Policy
+from stream.reading.options import ReadOptions
+from stream.sources.inbox import Inbox
+from stream.update import warm_up
+
+PORTFOLIO = "ontario"
+INTRODUCTION = """\
+Ontario auto accident benefits: two lines, ten accident years (Côté, Genest and Abdallah, 2016).
+Each {} lands as a file in the daemon's inbox, and is committed to a store with its result.
+"""
+ROW = "{:<11}  {:>5}  {:>9}  {:>9}  {:>9}  {:>9}"
+
+
+@click.command()
+@click.option("--store", metavar="DIR", help="Keep the store here. Default: it is thrown away.")
+@click.option(
+    "--report", metavar="FILE", help="Write the report here. Default: a new file in the temporary folder."
+)
+@modelling_options
+@json_option
+def command(store: str | None, report: str | None, config: Config, as_json: bool) -> None:
+    """Stream the Ontario triangles through the daemon, diagonal by diagonal, and show the reserve moving."""
+    logs.configure("text", "warning")
+    if report is not None:
+        check_target(report)
+    with as_file(files("evoreserve") / "data" / "ontario.csv") as path:
+        _, (table,), settings = prepare(path, None, config)
+    by: Order = "row" if settings.filter == "liu-west" else "diagonal"  # That filter takes only rows.
+    events = split(replace(table, portfolio=PORTFOLIO), by)
+    with tempfile.TemporaryDirectory(prefix="evoreserve-demo-") as scratch:
+        opened = Store(store or Path(scratch, "store"), create=True)
+        if opened.latest(PORTFOLIO) is not None:
+            raise InputError(
+                f"{store} already holds {PORTFOLIO!r}. See it with `show`, or give a new folder."
+            )
+        note(INTRODUCTION.format(by))
+        warm_up(settings)
+        daemon = Daemon(Portfolios(opened, Policy(settings, threads=config.threads)))
+        lines = _through_the_inbox(daemon, Path(scratch, "inbox"), events)
+        try:
+            if as_json:
+                for line in lines:
+                    click.echo(line)
+            else:
+                _show(events, lines)
+        finally:
+            lines.close()
+        if report is not None or not as_json:
+            _write_report(opened, report, config.threads)
+
+
+def _write_report(store: Store, out: str | None, threads: int | None) -> None:
+    from evoreserve.report.write import write_subjects
+
+    subjects = subjects_of(None, store.location, Config(), [PORTFOLIO])
+    path = write_subjects(
+        subjects, out or Path(tempfile.mkdtemp(prefix="evoreserve-"), "report.html"), threads
+    )
+    note(f"\nThe report is in {path}\nNext, your own triangle: evoreserve report FILE")
+
+
+def _show(events: Sequence[Event], lines: Iterator[bytes]) -> None:
+    click.secho(ROW.format("Event", "Cells", "Paid", "Reserve", "Change", "SD"), bold=True)
+    results: list[Result] = []
+    for event, line in zip(events, lines, strict=True):
+        results.append(result := msgspec.json.decode(line, type=Result))
+        change = f"{result.total.mean - results[-2].total.mean:+,.0f}" if len(results) > 1 else ""
+        paid, mean, sd = (f"{x:,.0f}" for x in (result.total.paid, result.total.mean, result.total.sd))
+        click.echo(ROW.format(event.id, len(event.cells), paid, mean, change, sd))
+    print_results(results[-1:], False)
+
+
+def _through_the_inbox(daemon: Daemon, folder: Path, events: Sequence[Event]) -> Generator[bytes, None, None]:
+    """Drop each event in the inbox once the one before has its result."""
+    outcomes = queue.SimpleQueue[Outcome]()
+    daemon.listen(outcomes.put)
+    inbox = Inbox(daemon, folder, ReadOptions(), settle_seconds=0)
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(daemon.run, [inbox])
+        try:
+            for event in events:
+                draft = folder / f"{event.id}.tmp"
+                draft.write_bytes(msgspec.json.encode(event))
+                draft.rename(draft.with_suffix(".json"))
+                yield _next_result(daemon, outcomes, folder / "rejected" / f"{event.id}.json")
+        finally:
+            daemon.stopping.set()
+            running.result()
+
+
+def _next_result(daemon: Daemon, outcomes: queue.SimpleQueue[Outcome], rejected: Path) -> bytes:
+    while not daemon.stopping.is_set():
+        try:
+            return outcomes.get(timeout=0.1).result or b""
+        except queue.Empty:
+            if rejected.exists():
+                raise InputError(Path(f"{rejected}.reason.txt").read_text("utf-8").strip()) from None
+    raise click.ClickException("The daemon stopped before the demo's end.")

@@ -1,0 +1,72 @@
+"""`evoreserve replay`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, get_args
+
+import click
+
+from evoreserve.api.estimate import prepare
+from evoreserve.cli.common.console import note, progress
+from evoreserve.cli.common.model_options import as_of_option, json_option, modelling_options
+from evoreserve.cli.common.runner_options import PassingCommand, runner_option
+from evoreserve.cli.common.store_options import policy_of, print_stored, store_option
+from evoreserve.cli.common.tables import print_history
+from evoreserve.config import Config
+from state_store.store import Store
+from stream import logs
+from stream.events.diagonals import Order
+from stream.portfolios.cache import Portfolios
+from stream.portfolios.replay import check_store, feed_of, take_news
+
+if TYPE_CHECKING:
+    from stream.beam.runners import Runner
+
+
+@click.command(cls=PassingCommand)
+@click.argument("file")
+@store_option
+@click.option("--by", type=click.Choice(get_args(Order)), default="diagonal", help="Default: diagonal.")
+@as_of_option
+@modelling_options
+@json_option
+@runner_option
+def command(
+    file: str,
+    store: str,
+    by: Order,
+    as_of: str | None,
+    config: Config,
+    as_json: bool,
+    runner: "Runner | None",
+) -> None:
+    """Feed FILE into a store as events, and print one result for each.
+
+    On an existing store it goes on where that store stands: known cells are skipped, and changed cells are
+    restatements.
+    """
+    logs.configure("text", "warning")
+    reading, tables, settings = prepare(file, as_of, config)
+    note(reading.description)
+    for warning in reading.warnings:
+        note(f"Warning: {warning}")
+    events = feed_of(tables, by)
+
+    def results(portfolios: Portfolios) -> Iterator[bytes]:
+        taken = 0
+        if runner is None:
+            news = take_news(portfolios, progress(events, "Replaying"))
+        else:
+            from stream.beam.replay import take_news_on
+
+            news = take_news_on(runner, portfolios.store, portfolios.policy, tables, by)
+        for result in news:
+            taken += 1
+            yield result
+        if taken < len(events):
+            note(f"{len(events) - taken} of {len(events)} events held nothing new for {store}.")
+
+    with Portfolios(Store(store, create=True), replace(policy_of(config), settings=settings)) as portfolios:
+        for text in check_store(portfolios, tables):
+            note(text)
+        print_stored(results(portfolios), as_json, print_history)

@@ -1,0 +1,1 @@
+"""How well the model does: backtests, and our figures beside the paper's."""

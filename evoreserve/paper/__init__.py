@@ -1,1 +1,0 @@
-"""Our figures beside those that Avanzi, Taylor, Vu and Wong print."""

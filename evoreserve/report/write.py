@@ -1,0 +1,71 @@
+"""The report as one file that needs no network."""
+
+import base64
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from markupsafe import Markup
+
+from evoreserve.api.estimate import configure
+from evoreserve.api.load import Location, Subject, python_subjects
+from evoreserve.output.atomic_file import check_target, replacing
+from evoreserve.report import render
+from evoreserve.report.render import Entry
+from filters.results import Result
+
+# Unless portfolios are named, only this many get their pages. The rest are in the list.
+MOST_IN_FULL = 20
+
+
+def write_subjects(
+    subjects: Sequence[Subject],
+    out: Location,
+    threads: int | None,
+    all_in_full: bool = False,
+    progress: Callable[[Sequence[Result]], Iterable[Result]] = iter,
+) -> Path:
+    by_name = {each.latest.portfolio: each for each in subjects}
+    results = render.ranked(each.latest for each in subjects)
+    shown = results if all_in_full else results[:MOST_IN_FULL]
+    views = [
+        render.portfolio_view(by_name[each.portfolio].history, by_name[each.portfolio].state(), threads)
+        for each in progress(shown)
+    ]
+    entries = [
+        Entry(each, f"#portfolio-{k}" if k <= len(shown) else None) for k, each in enumerate(results, 1)
+    ]
+    scripts = [render.asset(name) for name in render.SCRIPTS]
+    digests = (base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts)
+    text = render.page(
+        entries,
+        views,
+        title=results[0].portfolio if len(results) == 1 else f"{len(results):,} portfolios",
+        live=False,
+        current=None,
+        remarks=[],
+        scripts=[*map(Markup, scripts)],
+        policy=render.content_policy(" ".join(f"'sha256-{each}'" for each in digests), "'none'"),
+    )
+    path = check_target(out)
+    with replacing(path) as draft:
+        draft.write_bytes(text.encode())
+    return path
+
+
+def write_report(
+    source: object = None,
+    *,
+    out: Location,
+    store: Location | None = None,
+    portfolio: str | Sequence[str] = (),
+    as_of: str | int | None = None,
+    config: str | Path | None = None,
+    **options: Any,
+) -> Path:
+    """Write the HTML report of a table or a `store`, as `evoreserve report` does, and give its path."""
+    check_target(out, source)
+    chosen = configure(config, options)
+    subjects = python_subjects(source, store, portfolio, as_of, chosen)
+    return write_subjects(subjects, out, chosen.threads, all_in_full=bool(portfolio))

@@ -1,0 +1,1 @@
+"""How well the model fits a portfolio: residuals, smoothed factors and correlations."""

@@ -1,0 +1,161 @@
+"""Run a ledger again, and note each factor and fitted value as it was at its own step and is at the end."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+import msgspec
+import numpy as np
+
+from filters import limits
+from filters.arrays import Floats, Integers
+from filters.diagnostics.factor_paths import paths
+from filters.diagnostics.residuals import compare
+from filters.diagnostics.results import Curve, Estimate, LineDiagnosis
+from filters.errors import InputError
+from filters.fit import filter_of, steps_of
+from filters.model.factors import Kind, split
+from filters.model.glm import Model, Terms
+from filters.reserve.forecast import parameter_intervals
+from filters.smc import marginal
+from filters.smc.observations import Observation, observe
+from filters.smc.particles import Cloud
+from filters.smc.state import State
+from filters.triangle.ledger import entries
+
+# Keeping every factor of a long history takes room, which fewer particles make up for.
+ROOM, FEWEST = 2**28, 64
+
+
+@dataclass
+class Trail:
+    """What has been noted of one line, step by step."""
+
+    seen: list[Observation] = field(default_factory=list)
+    filtered: list[float] = field(default_factory=list)
+    factors: dict[int, tuple[float, float]] = field(default_factory=dict)
+
+
+def diagnose_lines(state: State, threads: int | None = None) -> dict[str, LineDiagnosis]:
+    """Each line that has a fit, by name."""
+    model, steps = state.model, steps_of(entries(state.ledger), state.timeline)
+    trails: dict[str, Trail] = defaultdict(Trail)
+    clouds: dict[str, Cloud] = {}
+    for step, fit in zip(steps, filter_of(_affordable(state), threads).trace(steps), strict=True):
+        clouds = fit.clouds
+        for line in step.origins.keys() & clouds.keys():
+            judgement = state.settings.judgement.about(state.portfolio, line)
+            if seen := observe(model, state.ledger[line], step.origins[line], step.number, judgement):
+                _note(trails[line], model, clouds[line], seen)
+    return {
+        line: _line(model, clouds[line], trail, state.fit.clouds[line])
+        for line, trail in sorted(trails.items())
+    }
+
+
+def _affordable(state: State) -> State:
+    if state.settings.filter != "marginal":
+        return state
+    timeline, numbers = state.timeline, 1.0
+    for line in state.fit.clouds:
+        origins = max(state.ledger[line]) - min(state.ledger[line]) + 1
+        each = 2 + 4 / timeline.origins_per_year + 2 * timeline.periods_per_origin
+        numbers += (origins * each + state.horizon) ** 2 / 2
+    if 16 * numbers * FEWEST > limits.STATE_BYTES:
+        raise InputError(
+            f"portfolio {state.portfolio!r} has too long a history to keep every factor of it in memory. "
+            "Diagnose fewer lines or origins, or use a longer grain."
+        )
+    particles = min(state.settings.particles or marginal.PARTICLES, max(FEWEST, int(ROOM / 8 / numbers)))
+    return replace(state, settings=msgspec.structs.replace(state.settings, particles=particles))
+
+
+def _note(trail: Trail, model: Model, cloud: Cloud, seen: list[Observation]) -> None:
+    """An origin's factors are filtered at its first cells, and a calendar period's at its last."""
+    terms, starts = _terms(model, cloud, seen)
+    trail.seen += seen
+    trail.filtered += np.add.reduceat(_payments(model, cloud, terms)[0], starts).tolist()
+    curves = [
+        code for origin in {each.origin for each in seen} for code in model.curve_labels(cloud.frame, origin)
+    ]
+    used = np.union1d(terms.used(), np.intersect1d(np.array(curves, dtype=np.int64), cloud.factors))
+    for code, moments in zip(used.tolist(), _marginals(cloud, used), strict=True):
+        if code not in trail.factors or split(code)[0] == Kind.CALENDAR:
+            trail.factors[code] = moments
+
+
+def _terms(model: Model, cloud: Cloud, seen: list[Observation]) -> tuple[Terms, Integers]:
+    """The cells that some observations sum, and where each observation's start."""
+    cells = np.array([(each.origin, j) for each in seen for j in range(each.first, each.last + 1)])
+    starts = np.cumsum([0, *(each.last - each.first + 1 for each in seen[:-1])])
+    return model.terms(cloud.frame, cells[:, 0], cells[:, 1]), starts
+
+
+def _payments(model: Model, cloud: Cloud, terms: Terms) -> tuple[Floats, Floats]:
+    """The mean and variance of payments, in money, with factors and parameters at their posterior means."""
+    design, unit = terms.among(cloud.factors), cloud.frame.unit
+    factors = np.einsum("n,nd->d", cloud.weights, cloud.gaussians.mean)
+    predictor = (design.weights * factors[design.columns]).sum(axis=1)
+    means = {name: float(np.sum(each * cloud.weights)) for name, each in cloud.parameters.items()}
+    law = model.law(means, 1)
+    dispersion = law.dispersion * (1 + law.outlier_share * (law.outlier_size - 1))
+    if model.family == "gaussian":
+        size = unit * np.exp(design.offset)
+        return size * predictor, dispersion * size**2
+    mean = np.exp(np.clip(design.offset + predictor, -200, 200))
+    if law.lognormal:
+        mean *= np.sqrt(1 + dispersion)
+    return unit * mean, unit**2 * (dispersion * mean**law.power + law.noise * mean**2)
+
+
+def _marginals(cloud: Cloud, codes: Integers) -> list[tuple[float, float]]:
+    """The mean and SD of each of some factors."""
+    columns = np.searchsorted(cloud.factors, codes)
+    means = cloud.gaussians.mean[:, columns]
+    mean = np.einsum("n,nd->d", cloud.weights, means)
+    spreads = (means - mean) ** 2
+    if cloud.gaussians.covariance.size:
+        spreads += cloud.gaussians.covariance[:, columns * (columns + 3) // 2]
+    sd = np.sqrt(np.einsum("n,nd->d", cloud.weights, spreads).clip(min=0.0))
+    return list(zip(mean.tolist(), sd.tolist(), strict=True))
+
+
+def _line(model: Model, cloud: Cloud, trail: Trail, reported: Cloud) -> LineDiagnosis:
+    """The parameters are those of the `reported` cloud, so that they agree with the result's."""
+    terms, starts = _terms(model, cloud, trail.seen)
+    fitted, variance = (np.add.reduceat(each, starts) for each in _payments(model, cloud, terms))
+    cells, residuals = compare(model.timeline, trail.seen, fitted, np.array(trail.filtered), variance)
+    factors = _factors(model, cloud, trail)
+    return LineDiagnosis(
+        cells=cells,
+        residuals=residuals,
+        factors=factors,
+        curves={} if model.family == "gaussian" else _curves(factors),
+        parameters=parameter_intervals(model, reported),
+    )
+
+
+def _factors(model: Model, cloud: Cloud, trail: Trail) -> dict[str, dict[str, Estimate]]:
+    codes = np.array(sorted(trail.factors))
+    smoothed = dict(zip(codes.tolist(), _marginals(cloud, codes), strict=True))
+    return {
+        name: {
+            period: Estimate(
+                filtered=trail.factors[code][0] + shift,
+                filtered_sd=trail.factors[code][1],
+                smoothed=smoothed[code][0] + shift,
+                smoothed_sd=smoothed[code][1],
+            )
+            for period, (code, shift) in path.items()
+        }
+        for name, path in paths(model, cloud.frame, smoothed).items()
+    }
+
+
+def _curves(factors: dict[str, dict[str, Estimate]]) -> dict[str, Curve]:
+    """The curve is a gamma density of shape r + 1 and rate −s."""
+    curves, rises = {}, factors.get("rise", {})
+    for origin, decay in factors.get("decay", {}).items():
+        shape, rate = 1 + (rises[origin].smoothed if origin in rises else 0.0), -decay.smoothed
+        if shape > 0 and rate > 0:
+            curves[origin] = Curve(shape / rate, shape / rate**2)
+    return curves

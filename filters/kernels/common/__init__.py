@@ -1,0 +1,1 @@
+"""Kernels that every filter uses: resampling, the Tweedie distribution and scenarios."""

@@ -1,0 +1,1 @@
+"""The kernels of the paper's two filters."""

@@ -1,0 +1,228 @@
+"""The auxiliary particle filter's work on each particle. Arrays hold a quantity in a row, a particle in a column."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.arrays import Floats, Integers
+from filters.kernels.paper import float32
+from filters.kernels.paper.float32 import LANES, ONE, ZERO, Single, Singles
+from filters.kernels.paper.likelihood import SCRATCH, Payments, weigh
+from filters.kernels.paper.random_walks import PARAMETERS, VARIATION, Walks
+from filters.kernels.runtime import splitmix
+from filters.kernels.runtime.jit import kernel, part
+from filters.kernels.runtime.splitmix import Counter
+from filters.kernels.runtime.work_queue import Pieces, claimed
+
+# Blocks whose moments are summed together. It is fixed, so that sums do not depend on threads.
+CHUNK = 7
+# Θ is kept to whole multiples of this many prior spreads, so that a checkpoint's values give it back exactly.
+GRID = 2.0**-20
+
+
+class Swarm(NamedTuple):
+    moving: Singles  # Θ in prior spreads from its median, and then ψ: what shrinkage moves.
+    carried: Singles  # The γ, which keep the values that they were born with.
+
+
+class Move(NamedTuple):
+    """One step's way from the old swarm to the new, through a workspace of moving, carried and new rows.
+
+    A moving row becomes `shrinkage` × its `source` row + `shift` + `root` · standard normals.
+    """
+
+    source: Integers  # (moving,); -1 for the Θ of a line that starts here
+    shrinkage: float
+    shift: Floats
+    root: Floats  # (moving, moving), lower triangular, with nothing between Θ and ψ
+    keep_moving: Integers  # The rows of the workspace that make the new swarm.
+    keep_carried: Integers
+
+
+class Scales(NamedTuple):
+    """From the rows of Θ to the table of parameters: x = centre + spread z, and then eˣ or a logistic."""
+
+    fixed: Floats  # (table,): the value of a parameter that is not learnt
+    slot: Integers  # (learnt,)
+    centre: Floats
+    spread: Floats
+    low: Floats
+    width: Floats  # 0 for eˣ
+    reach: float
+
+
+@kernel
+def moments(
+    pieces: Pieces, moving: Singles, weights: Floats, about: Singles, first: Integers, sums: Floats
+) -> None:
+    """For each chunk, Σ w d dᵀ from column `first` to the diagonal, and Σ w d in the last; d = value − `about`."""
+    size, count = moving.shape
+    work = float32.workspace(size + 6)
+    for chunk in claimed(pieces):
+        for base in range(chunk * CHUNK * LANES, min((chunk + 1) * CHUNK * LANES, count), LANES):
+            add_moments(moving, base, weights, about, first, work, sums[chunk])
+
+
+@part
+def add_moments(
+    moving: Singles, base: int, weights: Floats, about: Singles, first: Integers, work: Singles, total: Floats
+) -> None:
+    size, given = len(moving), weights[base : base + LANES]
+    share, weighted = work[size + 4], work[size + 5]
+    float32.fill(work[size], 1.0)
+    float32.fill(share, 0.0)
+    for lane in range(len(given)):
+        share[lane] = given[lane] if given[lane] > 1e-24 else 0.0  # Less would be slow, as well as nothing.
+    for i in range(size):
+        source, gap, centre = moving[i, base:], work[i], about[i]
+        for lane in range(len(given)):
+            gap[lane] = source[lane] - centre
+        for lane in range(LANES):
+            weighted[lane] = gap[lane] * share[lane]
+        total[i, size] += float32.dots(weighted, work, size)[0]
+        for j in range(first[i], i + 1, 4):
+            products = float32.dots(weighted, work, j)
+            for k in range(min(4, i + 1 - j)):
+                total[i, j + k] += products[k]
+
+
+@part
+def fetch(
+    target: Singles, source: Singles, chosen: Integers, drawing: bool, factor: float, shift: float
+) -> None:
+    """Before the resampling, a block's particles are neighbours."""
+    if drawing:
+        for lane in range(len(chosen)):
+            target[lane] = Single(factor) * source[np.uint64(chosen[lane])] + Single(shift)
+    else:
+        block = source[chosen[0] :]
+        for lane in range(len(chosen)):
+            target[lane] = Single(factor) * block[lane] + Single(shift)
+
+
+@part
+def store(target: Singles, work: Singles, rows: Integers, base: int, width: int) -> None:
+    for k in range(len(rows)):
+        into, source = target[k, base:], work[rows[k]]
+        for lane in range(width):
+            into[lane] = source[lane]
+
+
+@part
+def constrain(scales: Scales, k: int, standard: Singles, value: Singles) -> None:
+    centre, spread, reach = Single(scales.centre[k]), Single(scales.spread[k]), Single(scales.reach)
+    for lane in range(LANES):
+        standard[lane] = np.rint(float32.within(standard[lane], -reach, reach) * Single(1 / GRID)) * Single(
+            GRID
+        )
+        value[lane] = float32.exp(centre + spread * standard[lane])
+    low, width = Single(scales.low[k]), Single(scales.width[k])
+    if width > ZERO:
+        for lane in range(LANES):
+            value[lane] = low + width * (value[lane] / (ONE + value[lane]))
+
+
+@part
+def shrink(
+    old: Swarm,
+    chosen: Integers,
+    move: Move,
+    scales: Scales,
+    drawing: bool,
+    counter: Counter,
+    work: Singles,
+    normals: Singles,
+    parameters: Singles,
+) -> Counter:
+    """Fill the moving and carried rows of `work`, and the parameters. A look-ahead needs only the law's."""
+    for i in range(len(move.source)):
+        is_theta = i < len(scales.slot)
+        if is_theta and not drawing and scales.slot[i] % PARAMETERS > VARIATION:
+            continue
+        if move.source[i] >= 0:
+            fetch(work[i], old.moving[move.source[i]], chosen, drawing, move.shrinkage, move.shift[i])
+        else:
+            float32.fill(work[i], move.shift[i])
+        if drawing:
+            counter = float32.fill_normals(normals[i], counter)
+            float32.add_combination(
+                work[i], move.root[i], normals, 0 if is_theta else len(scales.slot), i + 1
+            )
+        if is_theta:
+            constrain(scales, i, work[i], parameters[scales.slot[i]])
+    for i in range(len(old.carried)):
+        fetch(work[len(move.source) + i], old.carried[i], chosen, drawing, 1.0, 0.0)
+    return counter
+
+
+@part
+def bear(
+    walks: Walks, parameters: Singles, drawing: bool, counter: Counter, work: Singles, normals: Singles
+) -> None:
+    """Fill the last rows of `work` with the new factors: drawn, or else at their expected values."""
+    own, common, shock = normals[0], normals[1], -1
+    for birth in range(len(walks.shift)):
+        target = work[len(work) - len(walks.shift) + birth]
+        float32.fill(target, walks.shift[birth])
+        for slot in range(walks.parents.shape[1]):
+            if walks.parents[birth, slot] >= 0:
+                float32.add_scaled(target, walks.coefficients[birth, slot], work[walks.parents[birth, slot]])
+        if not drawing:
+            continue
+        counter = float32.fill_normals(own, counter)
+        if walks.shock[birth] > shock:
+            shock, counter = walks.shock[birth], float32.fill_normals(common, counter)
+        if walks.shock[birth] >= 0:
+            loading = parameters[walks.loading[birth]]
+            for lane in range(LANES):
+                own[lane] = (
+                    loading[lane] * common[lane] + np.sqrt(ONE - loading[lane] * loading[lane]) * own[lane]
+                )
+        step, base, weight = (
+            parameters[walks.step[birth]],
+            Single(walks.base[birth]),
+            Single(walks.weight[birth]),
+        )
+        for lane in range(LANES):
+            target[lane] += np.sqrt(base + weight * step[lane] * step[lane]) * own[lane]
+
+
+@kernel
+def advance(
+    pieces: Pieces,
+    old: Swarm,
+    ancestors: Integers,
+    move: Move,
+    scales: Scales,
+    walks: Walks,
+    payments: Payments,
+    key: int,
+    new: Swarm,
+    log_likelihood: Singles,
+) -> None:
+    """Shrink Θ and ψ, bear the row's factors, and weigh its payments. A piece is a block of particles.
+
+    With a negative `key` it is the look-ahead: no particle is resampled, nothing is drawn, and `new` is left.
+    """
+    moving, drawing = len(move.source), key >= 0
+    work = float32.workspace(moving + len(old.carried) + len(walks.shift))
+    normals = float32.workspace(moving + 2)
+    parameters = float32.workspace(len(scales.fixed))
+    scratch = float32.workspace(SCRATCH + 1)
+    total = scratch[SCRATCH]
+    for slot in range(len(scales.fixed)):
+        float32.fill(parameters[slot], scales.fixed[slot])
+    for block in claimed(pieces):
+        base = block * LANES
+        chosen = ancestors[base : base + LANES]
+        counter = shrink(
+            old, chosen, move, scales, drawing, splitmix.start(key, block), work, normals, parameters
+        )
+        bear(walks, parameters, drawing, counter, work, normals)
+        weigh(payments, work, parameters, scratch, total)
+        for lane in range(len(chosen)):
+            # Too unlikely for a float: the particle dies.
+            log_likelihood[np.uint64(base + lane)] = total[lane] if total[lane] > -1e38 else -1e38
+        if drawing:
+            store(new.moving, work, move.keep_moving, base, len(chosen))
+            store(new.carried, work, move.keep_carried, base, len(chosen))

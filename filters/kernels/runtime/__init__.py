@@ -1,0 +1,1 @@
+"""What kernels stand on: compilation, threads, machine vectors and random numbers."""

@@ -1,0 +1,1 @@
+"""The evolutionary GLM apart from any filter: factors, dynamics, priors and settings."""

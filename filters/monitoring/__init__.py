@@ -1,0 +1,1 @@
+"""What an event showed: actual against expected, alerts, movement and warnings."""

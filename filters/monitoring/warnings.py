@@ -1,0 +1,139 @@
+"""Warnings, in an actuary's words, about thin samples and odd data."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from filters.fit import Taken
+from filters.model.glm import Model
+from filters.paper import checks as paper_limits
+from filters.reserve.forecast import Forecast
+from filters.smc import pruning
+from filters.smc.state import State
+from filters.triangle import exposure
+from filters.triangle.ledger import Rows
+from filters.triangle.periods import parse_period
+
+FEW_PAYMENTS = 12
+NOISY = 0.03
+FEW_PARTICLES = 20
+
+
+def cautions(taken: Taken, forecast: Forecast) -> tuple[str, ...]:
+    state, model = taken.state, taken.state.model
+    found = list(_about_the_event(taken, forecast))
+    for line in forecast.lines:
+        prefix = f"{line}: " if list(forecast.lines) != ["all"] else ""
+        found += [prefix + text for text in _about_a_line(state, model, line)]
+    return (*found, *_about_judgement(state))
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
+
+
+def _about_the_event(taken: Taken, forecast: Forecast) -> Iterator[str]:
+    label, total = taken.state.timeline.origin_label, forecast.total
+    if restated := [f"{line} {label(origin)} at development {j}" for line, origin, j in taken.news.restated]:
+        yield f"Restated: {_some(restated)}. The reserve is now as if the new figures had been given all along."
+    particles = min((len(cloud.weights) for cloud in taken.state.fit.clouds.values()), default=FEW_PARTICLES)
+    if taken.state.settings.filter != "marginal":
+        yield from paper_limits.cautions(taken.state, taken.ess)
+    elif taken.ess * particles < FEW_PARTICLES:
+        yield (
+            f"In one step the data left only about {taken.ess * particles:.0f} of {particles:,} particles in play, "
+            "so the ranges may be too narrow. Check the latest figures, or use more particles."
+        )
+    if total.simulation_error > NOISY * abs(total.mean) > 0:
+        share = total.simulation_error / abs(total.mean)
+        yield f"The reserve moves by about {share:.0%} from one seed to the next. Use more particles and scenarios."
+
+
+def _about_a_line(state: State, model: Model, line: str) -> Iterator[str]:
+    if line not in state.fit.clouds:
+        yield "There is no payment to learn from, so the reserve is given as zero. Set it by other means."
+        return
+    # Only the origins that the filter still follows, so that a long history costs nothing.
+    oldest = pruning.oldest_open(model, state.fit.now)
+    rows = {origin: row for origin, row in state.ledger[line].items() if row.entries}
+    recent = {origin: row for origin, row in rows.items() if origin >= oldest}
+    yield from _about_amounts(model, recent, len(recent) == len(rows))
+    yield from _about_coverage(model, rows, oldest, state.fit.now)
+    label, volumes = model.timeline.origin_label, state.fit.clouds[line].frame.volumes
+    dormant = [origin for origin, row in recent.items() if exposure.is_dormant(row, state.fit.steps)]
+    if dormant:
+        yield f"No reserve is held for origin {_some([*map(label, dormant)])}: there is no exposure and no payment."
+    if odd := [
+        label(i) for i, volume in volumes.items() if volume.replaced and i in recent and i not in dormant
+    ]:
+        yield (
+            f"The exposure of origin {_some(odd)} is missing, not positive, or far out of line with the payments. "
+            "It was set aside, and the origin sized by its neighbour and its own payments."
+        )
+
+
+def _about_amounts(model: Model, rows: Rows, is_all: bool) -> Iterator[str]:
+    amounts = np.array([each.amount for row in rows.values() for each in row.increments])
+    positive, negative = int(np.sum(amounts > 0)), int(np.sum(amounts < 0))
+    if is_all and positive < FEW_PAYMENTS:
+        yield f"Only {positive} of the cells hold a payment, so the reserve rests largely on the priors."
+    if model.family in ("gamma", "lognormal") and positive < len(amounts):
+        yield (
+            f"{len(amounts) - positive} of the increments are not positive, which the {model.family} family "
+            "cannot fit. They count as paid but were passed over in the fit, so the reserve may be too high."
+        )
+    elif negative and model.family != "gaussian":
+        future = "none is forecast" if model.plain else "the forecast allows for more like them"
+        yield f"{negative} of the increments are negative. They count as recoveries, and {future}."
+
+
+def _about_coverage(model: Model, rows: Rows, oldest: int, now: int) -> Iterator[str]:
+    timeline, horizon = model.timeline, model.horizon
+    reached = {origin: row.entries[-1].development for origin, row in rows.items()}
+    furthest = max(reached.values())
+    if furthest > horizon:
+        yield (
+            f"Cells past the horizon, development {horizon}, count as paid but are not modelled. "
+            "Set a longer horizon to reserve for them."
+        )
+    elif furthest < horizon:
+        yield f"The data ends at development {furthest}; from there to {horizon} the curve is extrapolated."
+    behind = [i for i, j in reached.items() if j < min(horizon, furthest) and timeline.calendar(i, j) < now]
+    if overdue := [timeline.origin_label(origin) for origin in behind if origin >= oldest]:
+        yield (
+            f"Origin {_some(overdue)} has no figure for {timeline.calendar_label(now)}. "
+            "Its reserve covers all that follows its last known cell."
+        )
+    if dropped := [timeline.origin_label(i) for i, j in reached.items() if j < horizon and i < oldest]:
+        yield f"Origin {_some(dropped)} stopped short of the horizon long ago, and is taken as settled."
+    span = range(max(min(rows), oldest), max(rows))
+    if absent := [timeline.origin_label(origin) for origin in span if origin not in rows]:
+        yield f"Origin {_some(absent)} has no cell, so no reserve is held for it."
+
+
+def _about_judgement(state: State) -> Iterator[str]:
+    """A judgement that meets nothing is most likely a slip."""
+    judgement = state.settings.judgement
+    for each in (*judgement.exclude, *judgement.loss_ratio, *judgement.inflation):
+        lines = [rows for line, rows in state.ledger.items() if each.covers(state.portfolio, line)]
+        if not lines and each.portfolio in (None, state.portfolio):
+            yield f"A judgement names the line {each.line}, which this portfolio does not have."
+    for cell in judgement.exclude:
+        rows = _rows_of(state, cell.portfolio, cell.line, cell.origin)
+        if rows is not None and not any(
+            e.development == cell.development for row in rows.values() for e in row.entries
+        ):
+            yield f"Origin {cell.origin} has no cell at development {cell.development} to exclude."
+    for ratio in judgement.loss_ratio:
+        rows = _rows_of(state, ratio.portfolio, ratio.line, ratio.origin)
+        if rows is not None and not any(row.entries and (row.exposure or 0) > 0 for row in rows.values()):
+            yield f"The expected loss ratio of origin {ratio.origin} is unused: it needs a cell and an exposure."
+
+
+def _rows_of(state: State, portfolio: str | None, line: str | None, origin: str | int) -> Rows | None:
+    """An origin's row in each line that a judgement covers; None if it is about another portfolio."""
+    if portfolio not in (None, state.portfolio):
+        return None
+    number = parse_period(origin).number
+    found = [rows[number] for name, rows in state.ledger.items() if line in (None, name) and number in rows]
+    return dict(enumerate(found))

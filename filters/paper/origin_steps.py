@@ -1,0 +1,178 @@
+"""Lay out steps for a filter that goes by origin: each row's cells, the factors it brings, and those that last.
+
+None of this depends on Θ or on a particle.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from filters.arrays import Floats, Integers
+from filters.kernels.paper.random_walks import NAMES, PARAMETERS, Walks
+from filters.model.dynamics import Gone, Growth
+from filters.model.factors import Kind, kinds_of, label, split
+from filters.model.glm import Model, Terms
+from filters.smc import pruning
+from filters.smc.observations import RANGE, Observation, first_frame, observe
+from filters.smc.particles import Frame
+from filters.smc.state import Fit, State, Step
+from filters.triangle import exposure
+from filters.triangle.ledger import Rows, first_origin
+
+Factor = tuple[int, int]  # A line's position, and a label.
+_NONE = np.empty(0, dtype=np.int64)
+
+
+class Birth(NamedTuple):
+    """shift + Σ coefficient × parent + a normal step, of variance base + weight × (its kind's step)²."""
+
+    code: int
+    parents: dict[int, float]
+    shift: float
+    base: float
+    weight: float
+
+
+class LineRow(NamedTuple):
+    """One line in one step. It has no cell if only other lines have."""
+
+    frame: Frame
+    seen: list[Observation]
+    origins: Integers
+    developments: Integers
+    amounts: Floats  # In the frame's unit.
+    terms: Terms
+    births: list[Birth]
+    lasting: Integers  # The factors that the forecast or a later row may need.
+
+
+class RowStep(NamedTuple):
+    step: Step
+    now: int
+    lines: dict[str, LineRow]  # In order of position.
+
+    @property
+    def births(self) -> list[tuple[int, Birth]]:
+        """With each one's line. Those that share a shock are neighbours, after all of the γ."""
+        every = [(line, birth) for line, row in enumerate(self.lines.values()) for birth in row.births]
+        return sorted(every, key=lambda each: each[1].code * is_calendar(each[1].code))
+
+
+def is_calendar(code: int) -> bool:
+    return bool(kinds_of(code) == Kind.CALENDAR)  # type: ignore[arg-type]
+
+
+def lay_out(state: State, model: Model, fit: Fit, steps: Sequence[Step]) -> list[RowStep]:
+    """Raises `Gone` for a cell that is too late."""
+    held = {line: (cloud.frame, cloud.factors) for line, cloud in fit.clouds.items()}
+    now, laid = fit.now, []
+    for step in steps:
+        now, seen = (
+            max(now, *step.calendars),
+            {line: _usable(state, model, line, step) for line in step.origins},
+        )
+        starting = [line for line in seen if line not in held and any(each.amount > 0 for each in seen[line])]
+        # New lines take their positions by their data, so that renaming one changes no number.
+        for line in sorted(starting, key=lambda line: (seen[line], line)):
+            held[line] = first_frame(model, state.ledger[line], seen[line], step.number), _NONE
+        lines = {}
+        for line, (frame, factors) in held.items():
+            rows, new = state.ledger[line], range(frame.last_origin + 1, max(step.origins.get(line, [0])) + 1)
+            if first_origin(rows) < frame.first_origin:
+                raise Gone
+            frame = replace(frame, volumes=exposure.extend(frame.volumes, rows, new, step.number))
+            lines[line] = _line_row(model, frame, factors, rows, seen.get(line, []), step.number, now)
+        held = {line: (row.frame, row.lasting) for line, row in lines.items()}
+        laid.append(RowStep(step, now, lines))
+    return laid
+
+
+def _usable(state: State, model: Model, line: str, step: Step) -> list[Observation]:
+    """The paper's filters see single cells, and under a family without zeros only positive ones."""
+    judgement = state.settings.judgement.about(state.portfolio, line)
+    seen = observe(model, state.ledger[line], step.origins[line], step.number, judgement)
+    positive = model.family in ("gamma", "lognormal")
+    return [each for each in seen if each.first == each.last and (each.amount > 0 or not positive)]
+
+
+def _line_row(
+    model: Model, frame: Frame, factors: Integers, rows: Rows, seen: list[Observation], step: int, now: int
+) -> LineRow:
+    origins, developments = (
+        np.array([(each.origin, each.last) for each in seen], dtype=np.int64).reshape(-1, 2).T
+    )
+    amounts = np.array([each.amount for each in seen], dtype=float) / frame.unit
+    if model.family != "gaussian":
+        amounts = np.where(amounts > 0, amounts.clip(1 / RANGE, RANGE), 0.0)
+    terms, awaited = (
+        model.terms(frame, origins, developments),
+        pruning.awaited(model, frame, rows, step, now),
+    )
+    latest = [label(Kind.LEVEL, frame.last_origin), label(Kind.CALENDAR, now)]
+    needed = np.union1d(terms.used(), latest + model.curve_labels(frame, frame.last_origin))
+    births = _births(model, frame, factors, np.union1d(needed, pruning.due(awaited, needed, frame, now)))
+    factors = np.append(factors, np.array([birth.code for birth in births], dtype=np.int64))
+    lasting = factors[pruning.survivors(factors, awaited, _NONE)]
+    mantissas, exponents = np.frexp(amounts)
+    terms = terms._replace(offset=_rounded(terms.offset))
+    return LineRow(
+        frame, seen, origins, developments, np.ldexp(_rounded(mantissas), exponents), terms, births, lasting
+    )
+
+
+def _rounded(values: Floats) -> Floats:
+    """To ten digits. The last ones vary with the unit of money, and resampling or a search would amplify that."""
+    return np.rint(values * 2.0**34) * 2.0**-34
+
+
+def _births(model: Model, frame: Frame, live: Integers, wanted: Integers) -> list[Birth]:
+    """Each variance is linear in the square of one step, so the model is asked for it with steps of 0 and 1."""
+    probe = {name: np.array([0.0, 1.0]) for name in NAMES if name.endswith("_step")} | {
+        "loading": np.zeros(2)
+    }
+    growth = Growth(model, frame, probe, live, 2, np.random.default_rng(0)).extend(wanted)
+    rules, codes = growth.births(), growth.factors.tolist()
+    columns = (rules.parents, rules.coefficients[:, :, 0], rules.shift, rules.variance)
+    return [
+        Birth(code, {codes[at]: x for at, x in zip(parents, by, strict=True) if x}, shift, base, unit - base)
+        for code, parents, by, shift, (base, unit) in zip(
+            codes[len(live) :], *(each.tolist() for each in columns), strict=True
+        )
+        if split(code)[0] != Kind.SHOCK
+    ]
+
+
+def as_walks(births: Sequence[tuple[int, Birth]], places: dict[Factor, int]) -> Walks:
+    """For a kernel that keeps each factor at its place."""
+    shape = len(births), max((len(birth.parents) for _, birth in births), default=0)
+    parents, coefficients = np.full(shape, -1), np.zeros(shape)
+    step, loading, shock = np.zeros((3, len(births)), dtype=np.int64)
+    for at, (line, birth) in enumerate(births):
+        for slot, (parent, coefficient) in enumerate(birth.parents.items()):
+            parents[at, slot], coefficients[at, slot] = places[line, parent], coefficient
+        kind, index = split(birth.code)
+        step[at] = line * PARAMETERS + (NAMES.index(f"{kind.name.lower()}_step") if birth.weight else 0)
+        loading[at] = line * PARAMETERS + NAMES.index("loading")
+        shock[at] = index if kind == Kind.CALENDAR else -1
+    shift, base, weight = np.array([birth[2:] for _, birth in births], dtype=float).reshape(-1, 3).T.copy()
+    return Walks(parents, coefficients, shift, base, weight, step, loading, shock)
+
+
+def joined_terms(rows: Sequence[tuple[int, LineRow]], places: dict[Factor, int]) -> tuple[Integers, Floats]:
+    """The columns and weights of some rows' cells, one after another. A factor without a place has no weight."""
+    cells = [
+        [
+            (places[line, code], weight)
+            for code, weight in zip(codes, by, strict=True)
+            if weight and (line, code) in places
+        ]
+        for line, row in rows
+        for codes, by in zip(row.terms.labels.tolist(), row.terms.weights.tolist(), strict=True)
+    ]
+    width = max(map(len, cells), default=0)
+    table = np.array([cell + [(cell[0][0], 0.0)] * (width - len(cell)) for cell in cells]).reshape(
+        len(cells), width, 2
+    )
+    return table[:, :, 0].astype(np.int64), table[:, :, 1].copy()

@@ -1,0 +1,156 @@
+"""The static GLM: a level for each origin and one curve for all of them, with no calendar effect."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.arrays import Floats, Integers
+from filters.model import priors, tweedie
+from filters.model.glm import Model
+from filters.paper.origin_steps import LineRow
+
+
+class Static(NamedTuple):
+    """The coefficients are each origin's level and then the model's shapes. Amounts are in the line's unit."""
+
+    origins: Integers
+    coefficients: Floats
+    covariance: Floats
+    fitted: Floats
+    variance: Floats  # Of each payment.
+    power: float
+    dispersion: float  # Pearson's estimate.
+    freedom: int
+
+
+class _Problem(NamedTuple):
+    """The design matrix X is a column for each origin, which `where` stands for, and then `curve`."""
+
+    where: Integers
+    curve: Floats  # (shapes, cells)
+    offset: Floats
+    amounts: Floats
+    centre: Floats
+    precision: Floats  # The prior's, for each coefficient.
+
+    def times(self, coefficients: Floats) -> Floats:
+        shapes = coefficients[len(coefficients) - len(self.curve) :]
+        product: Floats = coefficients[self.where] + np.einsum("kc,k->c", self.curve, shapes)
+        return product
+
+    def transposed_times(self, values: Floats) -> Floats:
+        """It is einsum and not BLAS, whose sums depend on its number of threads."""
+        return np.append(np.bincount(self.where, values), np.einsum("kc,c->k", self.curve, values))
+
+    @property
+    def freedom(self) -> int:
+        counts = np.bincount(self.where)
+        within = [row - (np.bincount(self.where, row) / counts)[self.where] for row in self.curve]
+        return len(self.where) - len(counts) - (int(np.linalg.matrix_rank(within, tol=1e-9)) if within else 0)
+
+
+def fit_static(model: Model, rows: Sequence[LineRow], pull: float) -> Static:
+    """By maximum likelihood, with the power by profile likelihood where the model learns it.
+
+    The coefficients' priors, times `pull`, settle what the cells leave open.
+    """
+    origins, where = np.unique(np.concatenate([row.origins for row in rows]), return_inverse=True)
+    j = np.concatenate([row.developments for row in rows]) - 1
+    curve = np.array([model.basis[kind][j] for kind in model.shapes]).reshape(-1, len(j))
+    names = ["level"] * len(origins) + [kind.name.lower() for kind in model.shapes]
+    centre, spread = np.array([(model.priors[name].median, model.priors[name].spread) for name in names]).T
+    offset, amounts = (
+        np.concatenate(each) for each in zip(*((row.terms.offset, row.amounts) for row in rows), strict=True)
+    )
+    problem = _Problem(where, curve, offset, amounts, centre, pull / spread.clip(min=1e-6) ** 2)
+    freedom, power = problem.freedom, model.priors["power"].median
+    usual = model.priors["variation"].median ** 2
+    if model.family in ("lognormal", "gaussian"):
+        return Static(origins, *_linear(problem, model.family == "lognormal", freedom, usual), freedom)
+    if "power" in model.learnt and freedom >= 5:
+        power = _profile(problem, usual)
+    dispersion = usual
+    for _ in range(2):  # The pull of the priors depends on it.
+        coefficients, information, fitted = _scoring(problem, power, dispersion)
+        dispersion = _pooled(np.sum((amounts - fitted) ** 2 / fitted**power), freedom, usual)
+    covariance = _covariance(problem, information, dispersion)
+    return Static(
+        origins, coefficients, covariance, fitted, dispersion * fitted**power, power, dispersion, freedom
+    )
+
+
+def _pooled(squares: float, freedom: int, usual: float) -> float:
+    return max(float(squares) / freedom, 1e-12) if freedom > 0 else usual
+
+
+def _least_squares(
+    problem: _Problem, weights: Floats, response: Floats, dispersion: float
+) -> tuple[Floats, Floats]:
+    """The coefficients, and XᵀWX."""
+    information, penalty = np.diag(problem.transposed_times(weights)), dispersion * problem.precision
+    for k, row in enumerate(problem.curve, len(information) - len(problem.curve)):
+        information[k] = information[:, k] = problem.transposed_times(weights * row)
+    ridge = np.diag(penalty + 1e-13 * np.diag(information))
+    score = problem.transposed_times(weights * response) + penalty * problem.centre
+    return np.linalg.solve(information + ridge, score).astype(np.float64), information
+
+
+def _covariance(problem: _Problem, information: Floats, dispersion: float) -> Floats:
+    precision = information / dispersion + np.diag(
+        problem.precision + 1e-10 * np.diag(information) / dispersion
+    )
+    return np.linalg.inv(precision).astype(np.float64)
+
+
+def _linear(
+    problem: _Problem, logs: bool, freedom: int, usual: float
+) -> tuple[Floats, Floats, Floats, Floats, float, float]:
+    """Least squares on the logs of the amounts, or on the amounts over their origins' sizes."""
+    size, noise = np.exp(problem.offset), usual
+    response = np.log(problem.amounts / size) if logs else problem.amounts / size
+    for _ in range(2):
+        coefficients, information = _least_squares(problem, np.ones(len(size)), response, noise)
+        predictor = problem.times(coefficients)
+        noise = _pooled(np.sum((response - predictor) ** 2), freedom, usual)
+    covariance = _covariance(problem, information, noise)
+    if not logs:
+        return coefficients, covariance, size * predictor, noise * size**2, 0.0, noise
+    dispersion = math.expm1(min(noise, 100.0))
+    fitted = size * np.exp(predictor) * math.sqrt(1 + dispersion)
+    return coefficients, covariance, fitted, dispersion * fitted**2, 2.0, dispersion
+
+
+def _scoring(problem: _Problem, power: float, dispersion: float) -> tuple[Floats, Floats, Floats]:
+    """Newton's method on the log-concave likelihood: the coefficients, the information, and the means."""
+    amounts = problem.amounts
+    log_means = np.log(amounts + 0.01 * amounts.mean())
+    for _ in range(100):
+        left, right = amounts * np.exp((1 - power) * log_means), np.exp((2 - power) * log_means)
+        weights = (power - 1) * left + (2 - power) * right
+        response = log_means - problem.offset + (left - right) / weights
+        coefficients, information = _least_squares(problem, weights, response, dispersion)
+        change = problem.offset + problem.times(coefficients) - log_means
+        largest = float(np.abs(change).max())
+        log_means = (log_means + change * (2 / max(largest, 2.0))).clip(-100, 100)
+        if largest < 1e-6:
+            break
+    return coefficients, information, np.exp(log_means)
+
+
+def _profile(problem: _Problem, usual: float) -> float:
+    """The power whose best coefficients and dispersion make the cells most likely."""
+    from scipy.optimize import minimize_scalar
+
+    def misfit(power: float) -> float:
+        means = _scoring(problem, power, usual)[2]
+        guess = math.log(max(float(np.mean((problem.amounts - means) ** 2 / means**power)), 1e-12))
+        best = minimize_scalar(
+            lambda x: -tweedie.log_density(problem.amounts, means, math.exp(x), power).sum(),
+            bounds=(guess - 3, guess + 2),
+            options={"xatol": 1e-2},
+        )
+        return float(best.fun)
+
+    return float(minimize_scalar(misfit, bounds=priors.POWERS, options={"xatol": 2e-3}).x)

@@ -1,0 +1,141 @@
+"""Risk measures of outstanding claims."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from filters.arrays import Floats, Integers
+from filters.kernels.common.order_statistics import ranked
+from filters.results import Distribution, Interval, RiskAdjustment, Summary
+
+# One year in two hundred, at which Solvency II sets capital.
+SOLVENCY_LEVEL = 0.995
+
+
+@lru_cache(maxsize=4096)
+def level_key(level: float) -> str:
+    return np.format_float_positional(level)
+
+
+def risk_margin(mean: float, sd: float, quantile: float) -> float:
+    """The Australian regulator's rule, as in the paper: the quantile less the mean, or half the SD if more."""
+    return max(quantile - mean, sd / 2)
+
+
+def diversification_benefit(line_margins: Iterable[float], total_margin: float) -> float:
+    """The share of the lines' margins that holding them together saves."""
+    apart = sum(line_margins)
+    return (apart - total_margin) / apart if apart > 0 else 0.0
+
+
+def _tail_start(level: float, count: int) -> int:
+    """The rank from which scenarios lie above a level's quantile."""
+    return min(int(level * (count - 1)) + 1, count - 1)
+
+
+def distribution(mean: float, payments: Floats | None, levels: Sequence[float]) -> Distribution:
+    """Without `payments`, nothing is outstanding. TVaR is the mean of the scenarios above the quantile."""
+    keys = [level_key(level) for level in levels]
+    if payments is None:
+        zeros = dict.fromkeys(keys, 0.0)
+        return Distribution(mean=mean, sd=0.0, low=0.0, high=0.0, quantiles=zeros, tvar=zeros)
+    ordered, count = _ordered_at(payments, [0.05, 0.95, *levels]), len(payments)
+    starts = [_tail_start(level, count) for level in levels]
+    return Distribution(
+        mean=mean,
+        sd=float(ordered.std(ddof=1)),
+        low=_quantile(ordered, 0.05),
+        high=_quantile(ordered, 0.95),
+        quantiles={key: _quantile(ordered, level) for key, level in zip(keys, levels, strict=True)},
+        tvar={key: float(ordered[at:].sum()) / (count - at) for key, at in zip(keys, starts, strict=True)},
+    )
+
+
+def _ordered_at(payments: Floats, levels: Sequence[float]) -> Floats:
+    """In order as far as the quantiles and the tails at some levels need."""
+    ranks = {_tail_start(level, len(payments)) - below for level in levels for below in (0, 1)}
+    return ranked(np.ascontiguousarray(payments), np.array(sorted(ranks), dtype=np.int64).clip(min=0))
+
+
+def _quantile(ordered: Floats, level: float) -> float:
+    start = _tail_start(level, len(ordered))
+    below, above = float(ordered[start - 1]), float(ordered[start])
+    return below + (level * (len(ordered) - 1) - (start - 1)) * (above - below)
+
+
+def summarise(
+    paid: float,
+    outstanding: Distribution,
+    error: float,
+    exposure: float | None = None,
+    present_value: float | None = None,
+) -> Summary:
+    mean, sd = outstanding.mean, outstanding.sd
+    ratio = (paid + mean) / exposure if exposure is not None and exposure > 0 else math.inf
+    return Summary(
+        paid=paid,
+        mean=mean,
+        sd=sd,
+        simulation_error=error,
+        low=outstanding.low,
+        high=outstanding.high,
+        quantiles=outstanding.quantiles,
+        risk_margin={key: risk_margin(mean, sd, value) for key, value in outstanding.quantiles.items()},
+        tvar=outstanding.tvar,
+        ultimate=paid + mean,
+        exposure=exposure,
+        loss_ratio=ratio if math.isfinite(ratio) else None,
+        present_value=present_value,
+    )
+
+
+def tail_shares(
+    lines: Mapping[str, Floats], total: Floats, levels: Sequence[float]
+) -> dict[str, list[float]]:
+    """Each line's share, at each level, of the amount by which the total's TVaR exceeds its mean.
+
+    This is Euler's allocation of TVaR: a line bears what it costs, above its mean, when the total is bad.
+    """
+    if len(lines) < 2:
+        return {line: [1.0] * len(levels) for line in lines}
+    order, starts = np.argsort(total, kind="stable"), [_tail_start(level, len(total)) for level in levels]
+    excess = {}
+    for line, payments in lines.items():
+        ranked = payments[order] - payments.mean()
+        excess[line] = [float(ranked[start:].mean()) for start in starts]
+    wholes = [math.fsum(column) for column in zip(*excess.values(), strict=True)]
+    return {
+        line: [
+            part / whole if whole > 0 else 1 / len(lines) for part, whole in zip(parts, wholes, strict=True)
+        ]
+        for line, parts in excess.items()
+    }
+
+
+def risk_adjustment(
+    confidence: float, mean: float, lines: Mapping[str, Floats], total: Floats, names: Iterable[str]
+) -> RiskAdjustment:
+    """The quantile less the mean, and never below zero."""
+    quantile = _quantile(_ordered_at(total, [confidence]), confidence)
+    amount, shares = max(quantile - mean, 0.0), tail_shares(lines, total, [confidence])
+    return RiskAdjustment(
+        confidence=confidence,
+        best_estimate=mean,
+        amount=amount,
+        liability=mean + amount,
+        lines={line: amount * shares[line][0] if line in shares else 0.0 for line in names},
+    )
+
+
+def standard_error(values: Floats, families: Integers) -> float:
+    """The standard error of a mean over scenarios whose errors are alike within a family."""
+    sums = np.bincount(families, values - values.mean())
+    return float(np.sqrt(np.sum(sums**2))) / len(values)
+
+
+def interval(values: Floats, weights: Floats, sample: Integers) -> Interval:
+    """The weighted mean, and the 5% and 95% points of a sample that follows the weights."""
+    ranks = np.array([0.05 * len(sample), 0.95 * len(sample)], dtype=np.int64)
+    return Interval(float(np.sum(values * weights)), *ranked(values[sample], ranks)[ranks].tolist())

@@ -1,0 +1,59 @@
+"""A portfolio's state: all that the next event needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from filters.model.glm import Model
+from filters.model.settings import Settings
+from filters.smc.particles import Cloud
+from filters.triangle.ledger import Ledger
+from filters.triangle.periods import Timeline
+
+# By line and origin, the mean of each outstanding cell. The last of them is at the horizon.
+Expectations = dict[str, dict[int, tuple[float, ...]]]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A filter's work so far. A line has a cloud from its first payment on, and that order is its position."""
+
+    steps: int = 0
+    now: int = -1  # The latest calendar period of any cell.
+    clouds: dict[str, Cloud] = field(default_factory=dict)
+    opening: int = 0  # The steps of the first event, for a filter that takes its start from all of them.
+
+
+@dataclass(frozen=True)
+class State:
+    """`State(portfolio, settings)` has seen no event. Its first one fixes the timeline and the horizon."""
+
+    portfolio: str
+    settings: Settings
+    sequence: int = 0
+    timeline: Timeline = field(default_factory=Timeline)
+    horizon: int = 0
+    ledger: Ledger = field(default_factory=dict)
+    fit: Fit = field(default_factory=Fit)
+    expectations: Expectations = field(default_factory=dict)  # Those of the latest result.
+
+    @property
+    def nbytes(self) -> int:
+        cells = sum(len(row.entries) for rows in self.ledger.values() for row in rows.values())
+        return sum(cloud.nbytes for cloud in self.fit.clouds.values()) + 300 * cells
+
+    @property
+    def model(self) -> Model:
+        return Model(self.settings, self.timeline, self.horizon)
+
+
+class Step(NamedTuple):
+    """The cells of the ledger that carry one step's number: for each line, the origins that have any."""
+
+    number: int
+    origins: dict[str, list[int]]
+    calendars: list[int]
+
+
+# A filter calls it before each step, with what it then knows.
+Look = Callable[[Fit, Step], None]

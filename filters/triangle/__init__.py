@@ -1,0 +1,1 @@
+"""The triangle as received: periods, cells, exposure and the actuary's judgement."""

@@ -1,0 +1,106 @@
+"""Enter an event's cells in the ledger, and tell what is new from what is known or restated."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from filters.triangle.ledger import Entry, Ledger, Row, entries
+
+Place = tuple[str, int]  # Line and origin.
+# Cells for which this is the same, given their origin and development, make one step; lowest first.
+Grouping = Callable[[int, int], int]
+
+
+class Given(NamedTuple):
+    amount: float
+    cumulative: bool
+
+
+class Arrival(NamedTuple):
+    """An event in the model's own terms: amounts by place and development, and exposures by place."""
+
+    amounts: dict[Place, dict[int, Given]]
+    exposures: dict[Place, float]
+
+
+class News(NamedTuple):
+    ledger: Ledger
+    new: list[tuple[str, int, Entry]]
+    restated: list[tuple[str, int, int]]  # Line, origin and development.
+    exposures: list[Place]  # Those that are new or changed.
+
+    def __bool__(self) -> bool:
+        return bool(self.new or self.restated or self.exposures)
+
+
+def enter(ledger: Ledger, arrival: Arrival, steps: int, grouping: Grouping) -> News:
+    """New cells are numbered from step `steps` + 1 on. A restated cell keeps its step."""
+    ledger = {line: dict(rows) for line, rows in ledger.items()}
+    fresh: dict[Place, dict[int, Given]] = defaultdict(dict)
+    restated, exposures = [], []
+    for (line, origin), exposure in arrival.exposures.items():
+        row = ledger.setdefault(line, {}).get(origin, Row())
+        if row.exposure != exposure:
+            ledger[line][origin] = replace(row, exposure=exposure)
+            exposures.append((line, origin))
+    for (line, origin), amounts in arrival.amounts.items():
+        row = ledger.setdefault(line, {}).get(origin, Row())
+        for development, given in sorted(amounts.items()):
+            position = next(
+                (at for at, entry in enumerate(row.entries) if entry.development == development), None
+            )
+            if position is None:
+                fresh[line, origin][development] = given
+            elif not _agrees(row, position, given):
+                entry = replace(row.entries[position], amount=given.amount, cumulative=given.cumulative)
+                row = replace(row, entries=(*row.entries[:position], entry, *row.entries[position + 1 :]))
+                restated.append((line, origin, development))
+        ledger[line][origin] = row
+
+    keys = sorted(
+        {grouping(origin, development) for (_, origin), cells in fresh.items() for development in cells}
+    )
+    numbers = {key: number for number, key in enumerate(keys, steps + 1)}
+    new = []
+    for (line, origin), cells in fresh.items():
+        added = [
+            Entry(j, given.amount, given.cumulative, numbers[grouping(origin, j)])
+            for j, given in cells.items()
+        ]
+        row = ledger[line][origin]
+        ordered = sorted([*row.entries, *added], key=lambda entry: entry.development)
+        ledger[line][origin] = replace(row, entries=tuple(ordered))
+        new += [(line, origin, entry) for entry in added]
+    ledger = {line: dict(sorted(rows.items())) for line, rows in sorted(ledger.items())}
+    return News(ledger, new, sorted(restated), sorted(exposures))
+
+
+def _agrees(row: Row, position: int, given: Given) -> bool:
+    """A cell that comes again in the other form is the same cell if it implies the same payments."""
+    entry = row.entries[position]
+    if entry.cumulative == given.cumulative:
+        return entry.amount == given.amount
+    increment = row.increments[position]
+    if given.cumulative:
+        return increment.paid == given.amount
+    return increment.periods == 1 and increment.amount == given.amount
+
+
+def renumbered(ledger: Ledger, grouping: Grouping) -> Ledger:
+    """The ledger as if all of it had come in one event."""
+    keys = sorted({grouping(origin, entry.development) for _, origin, entry in entries(ledger)})
+    numbers = {key: number for number, key in enumerate(keys, 1)}
+    return {
+        line: {
+            origin: replace(
+                row,
+                entries=tuple(
+                    replace(each, step=numbers[grouping(origin, each.development)]) for each in row.entries
+                ),
+            )
+            for origin, row in rows.items()
+        }
+        for line, rows in ledger.items()
+    }

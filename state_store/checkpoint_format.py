@@ -1,0 +1,172 @@
+"""A portfolio's state as one Arrow IPC file, which `pyarrow` alone can open. docs/formats.md describes it.
+
+There is a record batch for each line and a row for each particle. All else is JSON in the schema's metadata.
+"""
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+from msgspec import Struct
+from xxhash import xxh3_64
+
+from filters.arrays import Floats, Integers
+from filters.errors import InputError
+from filters.kernels.common.arguments import Gaussians
+from filters.model import factors
+from filters.model.settings import Settings
+from filters.smc.particles import Cloud, Frame
+from filters.smc.state import Expectations, Fit, State
+from filters.triangle.ledger import Ledger
+from filters.triangle.periods import Timeline
+
+FORMAT = 1
+_FORMAT, _HEADER, _CHECKSUM = b"evoreserve.format", b"evoreserve.state", b"evoreserve.xxh3"
+_LISTS = {"mean": pa.float64(), "covariance": pa.float64(), "psi": pa.float64(), "lineage": pa.int64()}
+
+
+class DamagedCheckpoint(Exception):
+    """The bytes are not a sound checkpoint. The state can be rebuilt from the events."""
+
+
+class LineHeader(Struct):
+    name: str
+    frame: Frame
+    factors: list[str]
+
+
+class Header(Struct):
+    portfolio: str
+    settings: Settings
+    sequence: int
+    timeline: Timeline
+    horizon: int
+    steps: int
+    now: int
+    lines: list[LineHeader]
+    ledger: Ledger
+    expectations: Expectations
+    opening: int = 0
+
+
+def dump(state: State) -> pa.Buffer:
+    fit = state.fit
+    lines = [
+        LineHeader(name, cloud.frame, [*map(factors.spell, cloud.factors.tolist())])
+        for name, cloud in fit.clouds.items()
+    ]
+    header = Header(
+        state.portfolio,
+        state.settings,
+        state.sequence,
+        state.timeline,
+        state.horizon,
+        fit.steps,
+        fit.now,
+        lines,
+        state.ledger,
+        state.expectations,
+        fit.opening,
+    )
+    names = next((list(cloud.parameters) for cloud in fit.clouds.values()), [])
+    fields = [(name, pa.float64()) for name in ("weight", *names)]
+    fields += [(name, pa.large_list(kind)) for name, kind in _LISTS.items()]
+    metadata = {_FORMAT: str(FORMAT), _HEADER: msgspec.json.encode(header)}
+    schema = pa.schema(fields, metadata=metadata)
+    batches = [_batch(cloud, schema) for cloud in fit.clouds.values()]
+    return _write(schema.with_metadata(metadata | {_CHECKSUM: _checksum(schema, batches)}), batches)
+
+
+def _write(schema: pa.Schema, batches: list[pa.RecordBatch]) -> pa.Buffer:
+    """Measured first, so that the particles are copied once."""
+
+    def write_to(sink: pa.NativeFile) -> None:
+        with pa.ipc.new_file(sink, schema) as writer:
+            for batch in batches:
+                writer.write_batch(batch)
+
+    write_to(measure := pa.MockOutputStream())
+    buffer = pa.py_buffer(np.empty(measure.size(), np.uint8))  # NumPy asks for huge pages, which fill faster.
+    write_to(pa.FixedSizeBufferWriter(buffer))
+    return buffer
+
+
+def _flat(values: Floats | Integers) -> pa.Array:
+    """A view of the same memory. `pa.array` would import pandas."""
+    return pa.Array.from_buffers(
+        pa.from_numpy_dtype(values.dtype), values.size, [None, pa.py_buffer(values.ravel())]
+    )
+
+
+def _batch(cloud: Cloud, schema: pa.Schema) -> pa.RecordBatch:
+    psi = cloud.gaussians.mean[:, factors.kinds_of(cloud.factors) == factors.Kind.CALENDAR]
+    lists = [
+        pa.LargeListArray.from_arrays(_flat(np.arange(len(each) + 1) * each.shape[1]), _flat(each))
+        for each in (*cloud.gaussians, psi, cloud.lineage)
+    ]
+    return pa.RecordBatch.from_arrays(
+        [*map(_flat, (cloud.weights, *cloud.parameters.values())), *lists], schema=schema
+    )
+
+
+def _values(column: pa.Array) -> Floats:
+    """A column as an array of its own, with a row for each particle if it holds lists."""
+    flat = column.flatten() if pa.types.is_large_list(column.type) else column
+    kind = np.int64 if flat.type == pa.int64() else np.float64
+    values: Floats = np.frombuffer(flat.buffers()[1] or b"", kind, len(flat), 8 * flat.offset)
+    return values if flat is column else values.reshape(len(column), len(values) // len(column))
+
+
+def _checksum(schema: pa.Schema, batches: list[pa.RecordBatch]) -> bytes:
+    """XXH3 of the header, the column names, and then each batch's values, column after column."""
+    total = xxh3_64(schema.metadata[_HEADER] + ",".join(schema.names).encode())
+    for batch in batches:
+        for column in batch.columns:
+            total.update(_values(column).ravel().data)
+    return total.hexdigest().encode()
+
+
+def load(buffer: pa.Buffer | bytes) -> State:
+    """Raises `DamagedCheckpoint`, or `InputError` if a later release wrote it."""
+    try:
+        reader = pa.ipc.open_file(buffer)
+        schema = reader.schema
+        batches = [reader.get_batch(number) for number in range(reader.num_record_batches)]
+        for batch in batches:
+            batch.validate(full=True)
+        is_sound = _checksum(schema, batches) == schema.metadata[_CHECKSUM]
+        # The file holds its schema twice. A version that differs between the two is damage, not news.
+        version, again = (
+            int(each.metadata[_FORMAT]) for each in (schema, pa.ipc.read_schema(pa.py_buffer(buffer)[8:]))
+        )
+        if version == again and version > FORMAT:
+            raise InputError(
+                f"the checkpoint has format {version}, and this release reads {FORMAT}. Upgrade evoreserve."
+            )
+        if not is_sound or version != FORMAT:
+            raise DamagedCheckpoint("its checksum does not match")
+        header = msgspec.json.decode(schema.metadata[_HEADER], type=Header)
+        clouds = {line.name: _cloud(line, batch) for line, batch in zip(header.lines, batches, strict=True)}
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, ZeroDivisionError) as error:
+        raise DamagedCheckpoint(f"it cannot be read: {error}") from error
+    fit = Fit(header.steps, header.now, clouds, header.opening)
+    return State(
+        header.portfolio,
+        header.settings,
+        header.sequence,
+        header.timeline,
+        header.horizon,
+        header.ledger,
+        fit,
+        header.expectations,
+    )
+
+
+def _cloud(line: LineHeader, batch: pa.RecordBatch) -> Cloud:
+    # Copied, since kernels are compiled for writable arrays.
+    columns = {name: _values(batch[name]).copy() for name in batch.schema.names if name != "psi"}
+    gaussians = Gaussians(columns.pop("mean"), columns.pop("covariance"))
+    weights, lineage = columns.pop("weight"), columns.pop("lineage").astype(np.int64)
+    labels = np.array([factors.parse(each) for each in line.factors], dtype=np.int64)
+    return Cloud(line.frame, labels, weights, columns, gaussians, lineage)

@@ -1,0 +1,280 @@
+"""The daemon: sources hand it events, and workers take them durably, each portfolio's in order."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from functools import partial
+from itertools import count
+from typing import Protocol
+
+from structlog.contextvars import bound_contextvars
+
+from filters.errors import InputError
+from filters.kernels.runtime.threads import cores
+from state_store.errors import DamagedStore, UnusableStore
+from stream.daemon.memory import give_back
+from stream.daemon.metrics import Metrics
+from stream.daemon.worker_pool import Turns
+from stream.events.messages import Message, rows_of
+from stream.logs import log
+from stream.portfolios.cache import Portfolios
+from stream.portfolios.commit_fields import settings_of
+from stream.portfolios.portfolio import Identity, Outcome
+from stream.update import warm_up
+
+QUEUE_LIMIT = 1024
+PORTFOLIO_SHARE = 4  # One portfolio may fill a quarter of the queue.
+ROWS_A_PLACE = 1000  # A large event takes several places in it, which bounds the queue's memory.
+TICK_SECONDS = 0.1
+TICKS_A_TRIM = 50
+IDLE_SECONDS = 0.5
+
+Listener = Callable[[Outcome], None]
+
+
+class Busy(Exception):
+    """The queue is full."""
+
+
+class Stopping(Exception):
+    """The daemon stopped before it reached the event."""
+
+
+# These say nothing against the event, so its source keeps it and tries again.
+TRANSIENT = (OSError, MemoryError, DamagedStore, UnusableStore, Busy, Stopping)
+
+
+class Source(Protocol):
+    name: str
+
+    def run(self) -> None:
+        """Deliver events until the daemon's `stopping` is set."""
+
+
+class Daemon:
+    def __init__(
+        self,
+        portfolios: Portfolios,
+        *,
+        workers: int | None = None,
+        queue_limit: int = QUEUE_LIMIT,
+        stopping: threading.Event | None = None,
+    ) -> None:
+        """UnusableStore if the store is of a newer format, or was made with other settings."""
+        self.portfolios = portfolios
+        self.store = portfolios.store
+        self.metrics = Metrics()
+        self.ready = threading.Event()
+        self.stopping = stopping or threading.Event()
+        self._workers = workers or max(4, 2 * cores())
+        self._queue_limit = queue_limit
+        self._queued: Counter[str] = Counter()
+        self.waiting = 0
+        self._lock = threading.Lock()
+        self._listeners: tuple[Listener, ...] = ()
+        self._broken: set[str] = set()
+        self._last_work = time.monotonic()
+        self._failure: BaseException | None = None
+        self.metrics.ready.set_function(self.ready.is_set)
+        self.metrics.cache.set_function(lambda: portfolios.cached_bytes)
+        self.metrics.broken.set_function(lambda: len(self._broken))
+        self._filters = {portfolios.policy.settings.filter: portfolios.policy.settings}
+        self._stored = self._survey()
+        self._turns = Turns(self._workers)
+
+    def submit(
+        self, message: Message, source: str, identity: Identity = "id", *, bounded: bool = False
+    ) -> Future[Outcome]:
+        """Queue an event; its future is done once it is durable. A `bounded` one is refused with Busy.
+
+        A source that holds its own backlog, and submits one event a portfolio, needs no bound.
+        """
+        name, future = message.portfolio, Future[Outcome]()
+        with self._lock:
+            if self.stopping.is_set():
+                raise Stopping("The service is stopping.")
+            if bounded:
+                share = max(1, self._queue_limit // PORTFOLIO_SHARE)
+                if self._queued.total() >= self._queue_limit or self._queued[name] >= share:
+                    self.metrics.events.labels(source, "throttled").inc()
+                    raise Busy("Too many events are waiting. Send this one again shortly.")
+                places = 1 + len(rows_of(message)) // ROWS_A_PLACE
+                self._queued[name] += places
+                self.waiting += 1
+                future.add_done_callback(lambda _: self._unqueue(name, places))
+            self._turns.submit(name, partial(self._take, message, identity, source, future, time.monotonic()))
+        return future
+
+    def refuse(self, source: str, reason: str, **place: object) -> None:
+        """Count and log input that never became an event."""
+        self.metrics.events.labels(source, "refused").inc()
+        log.warning("input refused", source=source, reason=reason, **place)
+
+    def listen(self, listener: Listener) -> Callable[[], None]:
+        """Call `listener` on a worker's thread with each new result. Returns the way to stop."""
+
+        def leave() -> None:
+            with self._lock:
+                self._listeners = tuple(other for other in self._listeners if other is not listener)
+
+        with self._lock:
+            self._listeners = (*self._listeners, listener)
+        return leave
+
+    def run(self, sources: Sequence[Source]) -> None:
+        """Serve until `stopping` is set, then finish the events in hand and write the checkpoints."""
+        for source in sources:
+            self.metrics.add_source(source.name)
+        threads = [self._start(source.name, source.run) for source in sources]
+        self._start("recovery", self._recover)
+        try:
+            for tick in count():
+                if self.stopping.is_set():
+                    break
+                time.sleep(TICK_SECONDS)  # Not `wait`: a signal handler on this thread sets the event.
+                self._checkpoint_if_idle()
+                if tick % TICKS_A_TRIM == 0:
+                    give_back()
+        finally:
+            with self._lock:
+                self.stopping.set()
+            self.ready.clear()
+            log.info("stopping")
+            self._turns.close()
+            for thread in threads:
+                thread.join()
+            self.portfolios.close()
+            log.info("stopped")
+        if self._failure is not None:
+            raise self._failure
+
+    def _start(self, name: str, work: Callable[[], None]) -> threading.Thread:
+        def guarded() -> None:
+            try:
+                work()
+            except BaseException as error:  # A daemon that has lost a source must not look healthy.
+                self._failure = self._failure or error
+                self.stopping.set()
+
+        thread = threading.Thread(target=guarded, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    def _survey(self) -> list[str]:
+        names = []
+        for portfolio_log in self.store.logs():
+            name = None
+            try:
+                name = self.store.name_in(portfolio_log)
+                if name is not None:
+                    if (commit := self.portfolios.check_settings(name)) is not None:
+                        settings = settings_of(commit)
+                        self._filters.setdefault(settings.filter, settings)
+                    names.append(name)
+            except DamagedStore as error:
+                self._note_broken(name or portfolio_log.folder, error)
+        return names
+
+    def _recover(self) -> None:
+        log.info("loading the kernels")
+        for settings in self._filters.values():
+            warm_up(settings)
+        # In batches, so that new events get their turns in between.
+        for start in range(0, len(self._stored), self._workers):
+            futures = []
+            with self._lock:
+                if self.stopping.is_set():
+                    return
+                for name in self._stored[start : start + self._workers]:
+                    futures.append(done := Future[None]())
+                    self._turns.submit(name, partial(self._recover_one, name, done))
+            wait(futures)
+        if not self.stopping.is_set():
+            self.ready.set()
+            log.info("ready", store=self.store.location, portfolios=len(self._stored))
+
+    def _recover_one(self, name: str, done: Future[None]) -> None:
+        try:
+            self.portfolios.recover(name)
+            if (result := self.store.latest(name)) is not None:
+                self.metrics.note_result(result)
+        except (DamagedStore, UnusableStore, OSError) as error:
+            self._note_broken(name, error)
+        finally:
+            done.set_result(None)
+
+    def _note_broken(self, name: str, error: Exception) -> None:
+        self._broken.add(name)
+        log.error("portfolio cannot be used; the others go on", portfolio=name, reason=str(error))
+
+    def _unqueue(self, name: str, places: int) -> None:
+        with self._lock:
+            self.waiting -= 1
+            self._queued[name] -= places
+            if not self._queued[name]:
+                del self._queued[name]
+
+    def _take(
+        self, message: Message, identity: Identity, source: str, future: Future[Outcome], queued_at: float
+    ) -> None:
+        if not future.set_running_or_notify_cancel():
+            return
+        if self.stopping.is_set():
+            future.set_exception(Stopping("The service stopped before it reached this event."))
+            return
+        with bound_contextvars(portfolio=message.portfolio, event_id=message.id, source=source):
+            try:
+                outcome = self.portfolios.commit(message, identity)
+            except Exception as error:
+                self._note_error(error, message.portfolio, source)
+                future.set_exception(error)
+            else:
+                try:
+                    self._note_outcome(outcome, source, time.monotonic() - queued_at)
+                finally:
+                    future.set_result(outcome)
+        self.portfolios.tidy(message.portfolio)
+        self._last_work = time.monotonic()
+
+    def _note_error(self, error: Exception, name: str, source: str) -> None:
+        refused = isinstance(error, InputError) and not isinstance(error, TRANSIENT)
+        self.metrics.events.labels(source, "refused" if refused else "failed").inc()
+        if isinstance(error, DamagedStore | UnusableStore):
+            self._broken.add(name)
+        if refused:
+            log.warning("event refused", reason=str(error))
+        else:
+            log.error("event failed", reason=str(error), exc_info=not isinstance(error, TRANSIENT))
+
+    def _note_outcome(self, outcome: Outcome, source: str, seconds: float) -> None:
+        self._broken -= {outcome.portfolio, self.store.log(outcome.portfolio).folder}
+        self.metrics.events.labels(source, outcome.status).inc()
+        self.metrics.latency.labels(source).observe(seconds)
+        line = log.bind(event_id=outcome.id, seconds=round(seconds, 4))
+        if outcome.status != "taken" or outcome.result is None:
+            line.info(f"event {'repeated' if outcome.status == 'repeat' else outcome.status}")
+            return
+        headline = self.metrics.note_result(outcome.result)
+        line.info(
+            "event taken",
+            sequence=headline.sequence,
+            valuation=headline.valuation,
+            reserve=headline.total.mean,
+        )
+        for listener in self._listeners:
+            with suppress(RuntimeError):  # Its event loop has closed.
+                listener(outcome)
+
+    def _checkpoint_if_idle(self) -> None:
+        """On this thread, so that an event that comes meanwhile finds a free worker."""
+        started = time.monotonic()
+        if self._turns.idle and started - self._last_work > IDLE_SECONDS:
+            for name in (lagging := self.portfolios.lagging()):
+                if not self._turns.idle or self.stopping.is_set():
+                    return
+                self.portfolios.checkpoint(name)
+            if set(lagging) & set(self.portfolios.lagging()):
+                self._last_work = started + 30  # The disk may be full: do not hammer it.

@@ -1,0 +1,1 @@
+"""What arrives: cells, payments, and the sums that turn payments into cells."""

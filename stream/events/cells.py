@@ -1,0 +1,85 @@
+"""The event: some cells of one portfolio, under an id."""
+
+import math
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from filters import limits
+from filters.errors import InputError
+from filters.triangle.periods import GRAINS, Timeline, parse_period
+
+Name = Annotated[str, Meta(min_length=1, max_length=limits.NAME_LENGTH)]
+
+
+class Cell(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    """One row of the table. With neither amount it is no observation, and gives only its exposure."""
+
+    line: Name = "all"
+    origin: str | int
+    development: Annotated[int, Meta(ge=1, le=limits.DEVELOPMENTS)]
+    cumulative: float | None = None
+    incremental: float | None = None
+    exposure: float | None = None
+
+    def __post_init__(self) -> None:
+        parse_period(self.origin)
+        if not 1 <= self.development <= limits.DEVELOPMENTS:
+            raise InputError(
+                f"development {self.development} is outside 1 to {limits.DEVELOPMENTS}. "
+                "Count it from 1, the period of the accident."
+            )
+        if self.cumulative is not None and self.incremental is not None:
+            raise InputError("the cell has both a cumulative and an incremental amount. Keep one.")
+        for value in (self.cumulative, self.incremental, self.exposure):
+            if value is not None and not (math.isfinite(value) and abs(value) <= limits.AMOUNT):
+                raise InputError(f"{value} is not an amount. Give a number within ±{limits.AMOUNT:g}.")
+
+    @property
+    def amount(self) -> float | None:
+        return self.incremental if self.cumulative is None else self.cumulative
+
+
+class Event(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    """A diagonal, a row, a single cell or a whole triangle.
+
+    `development_months` is needed only where development periods are shorter than origins,
+    `first_age` where development 1 ends early, and `year_end` for fiscal years; see `Timeline`.
+    """
+
+    id: Name
+    portfolio: Name = "default"
+    cells: tuple[Cell, ...]
+    development_months: Literal[1, 3, 6, 12] | None = None
+    first_age: Annotated[int, Meta(ge=1, le=12)] | None = None
+    year_end: Annotated[int, Meta(ge=1, le=12)] | None = None
+
+    def __post_init__(self) -> None:
+        if all(cell.amount is None for cell in self.cells):
+            raise InputError("the event has no amount. Give a cell a `cumulative` or an `incremental`.")
+        timeline = self.timeline
+        if not timeline.first_age <= timeline.development_months <= timeline.origin_months:
+            raise InputError(
+                f"the event has {timeline}. Keep `first_age` within `development_months`, "
+                "and that within the length of an origin."
+            )
+
+    @property
+    def timeline(self) -> Timeline:
+        grains = {parse_period(origin).months: origin for origin in {cell.origin for cell in self.cells}}
+        if len(grains) > 1:
+            found = " and ".join(f"{GRAINS[months]}s" for months in sorted(grains))
+            raise InputError(f"the origins mix {found}. Spell all origins of a portfolio alike.")
+        (origin_months,) = grains
+        development_months = self.development_months or origin_months
+        year_end = self.year_end if self.year_end and origin_months > 1 else 12
+        return Timeline(origin_months, development_months, self.first_age or development_months, year_end)
+
+
+def parse_event(text: bytes | str, place: str = "event") -> Event:
+    """Validate one JSON event. `place` says where it came from, for the error."""
+    try:
+        return msgspec.json.decode(text, type=Event)
+    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
+        raise InputError(f"{place}: {error}") from None

@@ -1,0 +1,1 @@
+"""Stored portfolios: each event is committed once, and the state is recovered from the log."""

@@ -1,0 +1,148 @@
+"""The portfolios of a store, for many threads, with a bounded cache of their states."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Self
+
+from filters.errors import InputError
+from filters.smc.state import State
+from state_store.commit import Commit
+from state_store.errors import DamagedStore
+from state_store.store import Store
+from stream.events.messages import Message
+from stream.logs import log
+from stream.portfolios.portfolio import Identity, Outcome, Portfolio
+from stream.portfolios.settings_policy import Policy
+
+CACHE_BYTES = 2**30
+CHECKPOINT_LAG = 16
+
+
+@dataclass
+class _Slot:
+    portfolio: Portfolio
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    users: int = 0
+
+
+class Portfolios:
+    """Every way in calls `take`. Leaving the `with` block brings the checkpoints up to date."""
+
+    def __init__(self, store: Store, policy: Policy, cache_bytes: int = CACHE_BYTES) -> None:
+        self.store = store
+        self.policy = policy
+        self.cached_bytes = 0
+        self._cache_bytes = cache_bytes
+        self._slots: dict[str, _Slot] = {}
+        self._cached: OrderedDict[str, int] = OrderedDict()  # Sizes, least recently used first.
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def take(self, message: Message, identity: Identity = "id") -> Outcome:
+        """Take an event durably. InputError refuses it; after OSError or DamagedStore, send it again."""
+        try:
+            return self.commit(message, identity)
+        finally:
+            self.tidy(message.portfolio)
+
+    def commit(self, message: Message, identity: Identity = "id") -> Outcome:
+        """The half of `take` that must come before an acknowledgement."""
+        with self.using(message.portfolio) as portfolio:
+            return portfolio.take(message, identity)
+
+    def tidy(self, name: str) -> None:
+        """The half that can come after: bound the checkpoint's lag, and the cache."""
+        slot = self._slots.get(name)
+        if slot is not None and slot.portfolio.unsaved >= CHECKPOINT_LAG:
+            self.checkpoint(name)
+        while victim := self._claim_victim():
+            with self.using(victim) as portfolio:
+                _try_checkpoint(portfolio)
+                portfolio.forget_state()
+
+    def state(self, name: str) -> State:
+        """A portfolio's latest state. It writes nothing; a writer calls `tidy` afterwards."""
+        with self.using(name) as portfolio:
+            portfolio.refresh()
+            if portfolio.settings is None:
+                raise InputError(
+                    f"{self.store.location} has no result for portfolio {name!r}. Check the name."
+                )
+            return portfolio.state()
+
+    def check_settings(self, name: str) -> Commit | None:
+        """The commit of a portfolio's latest result, if any. UnusableStore if it has other settings."""
+        commit = self.store.log(name).latest()
+        if commit is not None:
+            self.policy.check(commit, self.store.location)
+        return commit
+
+    def recover(self, name: str) -> None:
+        """Check a portfolio's log, and bring forward a checkpoint that a crash left behind."""
+        with self.using(name) as portfolio:
+            portfolio.refresh()
+            _try_checkpoint(portfolio)
+        self.tidy(name)
+
+    def lagging(self) -> list[str]:
+        """The cached portfolios whose checkpoint is behind their log."""
+        with self._lock:
+            return [name for name in self._cached if self._slots[name].portfolio.checkpoint_lags]
+
+    def checkpoint(self, name: str) -> None:
+        with self.using(name) as portfolio:
+            _try_checkpoint(portfolio)
+
+    def close(self) -> None:
+        for name in self.lagging():
+            self.checkpoint(name)
+
+    @contextmanager
+    def using(self, name: str) -> Iterator[Portfolio]:
+        """Have a portfolio to oneself."""
+        with self._lock:
+            if name not in self._slots:
+                self._slots[name] = _Slot(Portfolio(self.store, name, self.policy))
+            slot = self._slots[name]
+            slot.users += 1
+        with slot.lock:
+            try:
+                yield slot.portfolio
+            finally:
+                self._account(name, slot, slot.portfolio.nbytes)
+
+    def _account(self, name: str, slot: _Slot, size: int) -> None:
+        with self._lock:
+            slot.users -= 1
+            self.cached_bytes += size - self._cached.pop(name, 0)
+            if size:
+                self._cached[name] = size
+            elif slot.portfolio.is_empty and not slot.users:
+                del self._slots[name]  # Refused events leave nothing behind, whatever names they bear.
+
+    def _claim_victim(self) -> str | None:
+        """The least recently used state that nobody is using. The most recent stays, however large."""
+        with self._lock:
+            if self.cached_bytes > self._cache_bytes:
+                newest = next(reversed(self._cached))
+                for name in self._cached:
+                    if name != newest and not self._slots[name].users:
+                        self.cached_bytes -= self._cached.pop(name)
+                        return name
+        return None
+
+
+def _try_checkpoint(portfolio: Portfolio) -> None:
+    """The log holds everything, so a checkpoint that cannot be written costs only time later."""
+    try:
+        portfolio.checkpoint()
+    except (OSError, MemoryError, DamagedStore) as error:
+        log.warning("checkpoint not written", portfolio=portfolio.name, reason=str(error))

@@ -1,0 +1,50 @@
+"""Which settings a portfolio runs on. A stored portfolio keeps the ones that it started with."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import msgspec
+from msgspec.structs import replace
+
+from filters.model.settings import Settings
+from state_store.commit import Commit
+from state_store.errors import UnusableStore
+from stream.portfolios.commit_fields import horizon_of, settings_of
+
+
+@dataclass(frozen=True)
+class Policy:
+    """`settings` are for new portfolios. `given` names those that the user chose, which a store must share.
+
+    With `lateness_days`, a payment closes the periods that ended more than that many days before its date.
+    """
+
+    settings: Settings = field(default_factory=Settings)
+    given: Collection[str] = ()
+    threads: int | None = None
+    lateness_days: int | None = None
+
+    def check(self, commit: Commit, location: str) -> None:
+        """Refuse a portfolio whose result, in this commit, was made with other choices."""
+        stored, portfolio = replace(settings_of(commit), horizon=horizon_of(commit)), commit.portfolio
+        differences = [
+            f"{name} is {_spelt(stored, name)} there and {_spelt(self.settings, name)} here"
+            for name in Settings.__struct_fields__
+            if name in self.given and getattr(stored, name) != getattr(self.settings, name)
+        ]
+        if differences:
+            raise UnusableStore(
+                f"Portfolio {portfolio!r} in {location} has other settings: {'; '.join(differences)}. "
+                f"Leave them out to go on as stored, or apply them to its log in a new store with "
+                f"`evoreserve rebuild --store {location} --to NEW` and the same options."
+            )
+
+    def applied_to(self, stored: Settings) -> Settings:
+        """The stored settings, with those that the user chose in their place."""
+        chosen = (name for name in Settings.__struct_fields__ if name in self.given)
+        return replace(stored, **{name: getattr(self.settings, name) for name in chosen})
+
+
+def _spelt(settings: Settings, name: str) -> str:
+    value = getattr(settings, name)
+    return "not set" if value is None else msgspec.json.encode(value).decode()

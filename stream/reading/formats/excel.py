@@ -1,0 +1,137 @@
+"""Workbooks: xlsx, and xls, xlsb and ods too."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+from xml.etree import ElementTree
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from filters import limits
+from filters.errors import InputError
+from stream.reading.options import ReadOptions
+from stream.reading.parse.headers import listed
+from stream.reading.parse.labels import text_of
+from stream.reading.parse.layout import HEADER_ROWS, Table, exposures_by_line, no_table, tables_in
+
+_CELL = re.compile(
+    rb'<(?:\w+:)?c ([^>]*?)\br="([A-Z]{1,3})(\d+)"([^>]*?)(?<!/)>(.*?)</(?:\w+:)?c>', re.DOTALL
+)
+_VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)<")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+
+
+def read_workbook(data: bytes, place: str, options: ReadOptions, warnings: list[str]) -> list[Table]:
+    try:
+        faults = _faults(data, place)
+        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+            sheets = {
+                name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                for name in _chosen(book, place, options, warnings)
+            }
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        ElementTree.ParseError,
+        KeyError,
+        OSError,
+        RuntimeError,
+    ) as error:
+        raise InputError(
+            f"{place}: it cannot be opened as a workbook ({error}). Save it again as xlsx, with no password."
+        ) from None
+    tables = []
+    for name, rows in sheets.items():
+        for row, column, text in faults.get(name, ()):
+            _put(rows, row, column, text)
+        found = tables_in(rows, f"{place}, sheet {name!r}", options, sheet=text_of(name))
+        found = found or exposures_by_line(rows, f"{place}, sheet {name!r}", text_of(name))
+        if not found and (
+            options.sheets or sum(type(cell) in (int, float) for row in rows for cell in row) > 2
+        ):
+            if options.sheets:
+                raise _no_table(place, name, rows, options)
+            warnings.append(
+                f"{place}: sheet {name!r} is left out, as no header of a triangle was found on it."
+            )
+        tables += found
+    if not tables:
+        name = max(sheets, key=lambda name: len(sheets[name]), default="")
+        raise _no_table(place, name, sheets.get(name, []), options)
+    return tables
+
+
+def _no_table(place: str, sheet: str, rows: list[list[Any]], options: ReadOptions) -> InputError:
+    return no_table(
+        f"{place}, sheet {sheet!r}", [list(map(text_of, row)) for row in rows[:HEADER_ROWS]], options
+    )
+
+
+def _chosen(book: CalamineWorkbook, place: str, options: ReadOptions, warnings: list[str]) -> Iterator[str]:
+    for name in options.sheets:
+        if name not in book.sheet_names:
+            raise InputError(f"{place}: there is no sheet {name!r}. Name one of {listed(book.sheet_names)}.")
+        yield name
+    for sheet in () if options.sheets else book.sheets_metadata:
+        if sheet.visible != SheetVisibleEnum.Visible:
+            warnings.append(
+                f"{place}: the hidden sheet {sheet.name!r} is left out. Name it with --sheet to read it."
+            )
+        elif sheet.typ == SheetTypeEnum.WorkSheet:
+            yield sheet.name
+
+
+def _put(rows: list[list[Any]], row: int, column: int, text: str) -> None:
+    rows.extend([] for _ in range(row + 1 - len(rows)))
+    rows[row].extend([""] * (column + 1 - len(rows[row])))
+    rows[row][column] = text
+
+
+def _faults(data: bytes, place: str) -> dict[str, list[tuple[int, int, str]]]:
+    """For each sheet of an xlsx file, the cells that calamine would show as empty though they are not.
+
+    Also refuses a workbook that is too large once unpacked, before calamine allocates for it.
+    """
+    if not data.startswith(b"PK"):
+        return {}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
+            raise InputError(
+                f"{place}: unpacked, it is over the limit of {limits.WORKBOOK_BYTES // 2**30} GiB. Save it "
+                "as CSV."
+            )
+        if "xl/workbook.xml" not in archive.namelist():
+            return {}
+        relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        targets = {relation.get("Id"): relation.get("Target", "") for relation in relations}
+        faults = {}
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet"):
+            target = next((targets[value] for key, value in sheet.items() if key.endswith("}id")), "")
+            if target:
+                name = sheet.get("name", "")
+                xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+                faults[name] = list(_faulty_cells(xml, f"{place}, sheet {name!r}"))
+        return faults
+
+
+def _faulty_cells(xml: bytes, place: str) -> Iterator[tuple[int, int, str]]:
+    height = width = 0
+    for cell in _CELL.finditer(xml):
+        before, letters, digits, after, content = cell.groups()
+        row, column = int(digits), 0
+        for letter in letters:
+            column = 26 * column + letter - 64
+        height, width = max(height, row), max(width, column)
+        if height * width > limits.SHEET_CELLS:
+            raise InputError(
+                f"{place}: with cell {letters.decode()}{row} it spans more than the limit of "
+                f"{limits.SHEET_CELLS:,} cells. Clear the cells outside the table."
+            )
+        attributes = before + after
+        if b't="e"' in attributes:
+            value = _VALUE.search(content)
+            yield row - 1, column - 1, value[1].decode(errors="replace") if value else "#ERROR"
+        elif b't="str"' not in attributes and _FORMULA.search(content) and not _VALUE.search(content):
+            yield row - 1, column - 1, "=(a formula that was never calculated)"

@@ -1,0 +1,1 @@
+"""What a table's texts mean: dates, money, labels, headers and layout."""

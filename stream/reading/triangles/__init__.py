@@ -1,0 +1,1 @@
+"""From a table's records to the cells of a triangle."""

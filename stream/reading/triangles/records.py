@@ -1,0 +1,240 @@
+"""A table's rows of data, without its totals, notes and blank rows, and with one amount a record."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters import limits
+from filters.errors import InputError
+from stream.reading.options import ReadOptions
+from stream.reading.parse.dates import is_period, whole_number
+from stream.reading.parse.headers import listed, names_other_measure, role_of, unit_of, words
+from stream.reading.parse.labels import Column, Indices, Labels, Mask, read_labels, text_of
+from stream.reading.parse.layout import TIMES, Layout, Table, count_in, is_total
+from stream.reading.parse.money import Mark, Numbers, read_numbers
+
+_MONEY = ("amount", "exposure")
+_PERIODS = ("origin", *TIMES)
+_SUMMARY = re.compile(
+    r"\b(average|avg|mean|median|selected|weighted|factors?|ldfs?|cdfs?|ata"
+    r"|age to (age|ult\w*)|ratios?|latest|check)\b"
+)
+
+
+@dataclass(frozen=True)
+class Records:
+    """Parallel arrays. Record i came from row `rows[i]`, and its amount from column `columns[i]`."""
+
+    table: Table
+    layout: Layout
+    labels: dict[str, Labels]
+    amounts: Numbers
+    exposures: NDArray[np.float64] | None
+    rows: Indices
+    columns: Indices
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def header(self, role: str) -> str:
+        indices = self.layout.roles.get(role, ())
+        return self.table.headers[indices[-1]] if indices and role != self.layout.across else ""
+
+    def at(self, record: int, role: str = "amount") -> str:
+        indices = self.layout.roles.get(role)
+        own = role not in ("amount", self.layout.across) and indices
+        return self.table.at(
+            int(self.rows[record]), indices[-1] if own and indices else int(self.columns[record])
+        )
+
+    def take(self, chosen: Indices | Mask) -> "Records":
+        if chosen.dtype == bool and chosen.all():
+            return self
+        return replace(
+            self,
+            labels={role: labels.take(chosen) for role, labels in self.labels.items()},
+            amounts=self.amounts.take(chosen),
+            exposures=None if self.exposures is None else self.exposures[chosen],
+            rows=self.rows[chosen],
+            columns=self.columns[chosen],
+        )
+
+
+def read_records(table: Table, layout: Layout, options: ReadOptions, warnings: list[str]) -> Records:
+    keys = {role: indices for role, indices in layout.roles.items() if role not in (*_MONEY, "claim")}
+    money = [index for role in _MONEY for index in layout.roles.get(role, ())]
+    columns = table.load({index for indices in keys.values() for index in indices}, money)
+    labels = {role: _labels(role, indices, columns, table) for role, indices in keys.items()}
+    parsed = read_numbers(
+        [columns[i] for i in money], options.decimal, table.delimiter, table.place, warnings
+    )
+    numbers = dict(zip(money, parsed, strict=True))
+    keep = _data_rows(labels, parsed, layout, table, warnings)
+    for index, (_, marks) in numbers.items():
+        if (bad := (marks == Mark.BAD) & keep).any():
+            raise _not_an_amount(table, int(bad.argmax()), index, columns[index])
+    rows = np.arange(table.first_row, table.first_row + len(keep), dtype=np.int32)
+    chosen: slice | Mask = slice(None) if keep.all() else keep
+    if isinstance(chosen, np.ndarray):
+        labels = {role: column.take(chosen) for role, column in labels.items()}
+    exposures = None
+    for index in layout.roles.get("exposure", ())[:1]:
+        values, marks = numbers[index].take(chosen)
+        exposures = np.where(marks == Mark.NONE, values, np.nan)
+        if (absent := marks == Mark.ABSENT).any() and not absent.all():
+            raise _not_an_amount(
+                table, rows[chosen][absent.argmax()] - table.first_row, index, columns[index]
+            )
+    amounts = {i: numbers[i].take(chosen) for i in layout.roles.get("amount", ())}
+    if not amounts:
+        count = len(rows[chosen])
+        amounts = {layout.roles["exposure"][0]: Numbers(np.full(count, np.nan), np.zeros(count, np.int8))}
+    return _stacked(
+        table, layout, _named(labels, rows[chosen], table, layout), amounts, exposures, rows[chosen]
+    )
+
+
+def _labels(role: str, indices: tuple[int, ...], columns: dict[int, Column], table: Table) -> Labels:
+    first, *others = (read_labels(columns[index], dates=role in _PERIODS) for index in indices)
+    unit = unit_of(table.headers[indices[-1]]) or 3
+
+    def join(left: str, right: str) -> str:
+        if role not in _PERIODS:
+            return " / ".join(filter(None, (left, right)))
+        part = count_in(right.upper().removeprefix("H"))
+        if part is not None and part <= 12 // unit:
+            return f"{whole_number(left) or left}{ {1: 'M', 6: 'H'}.get(unit, 'Q') }{part}"
+        return right if is_period(right) else f"{right} {left}".strip()
+
+    for other in others:
+        first = first.joined(other, join)
+    return first
+
+
+def _not_an_amount(table: Table, index: int, column: int, cells: Column) -> InputError:
+    cell = cells[index] if isinstance(cells, list) else cells[int(index)].as_py()
+    return InputError(
+        f"{table.at(table.first_row + index, column)}: {text_of(cell)[:60]!r} is not an amount. Give a "
+        f"number within ±{limits.AMOUNT:g}, written like the others, or leave the cell empty if it is not "
+        "known."
+    )
+
+
+def _data_rows(
+    labels: dict[str, Labels], money: list[Numbers], layout: Layout, table: Table, warnings: list[str]
+) -> Mask:
+    """The rows that are not blank, notes, units, totals, or of another measure."""
+    has_number = np.logical_or.reduce([~np.isnan(values) & (marks == Mark.NONE) for values, marks in money])
+    has_text = np.logical_or.reduce([numbers.marks != Mark.NONE for numbers in money])
+    if layout.across == "origin":
+        dated = labels["development"].where(lambda label: count_in(label) is not None or is_period(label))
+    else:
+        dated = labels["origin"].where(is_period)
+    keep: Mask = has_number | (has_text & dated)
+    for role in labels.keys() & _PERIODS:
+        keep &= ~labels[role].where(
+            lambda label: not is_period(label) and (is_total(label) or _SUMMARY.search(words(label)))
+        )
+    if (undated := keep & ~dated).any():
+        for column in labels.values():
+            keep &= ~(undated & column.where(is_total))
+        if layout.shape == "wide" and dated.any():  # Workings, set off from the triangle above them.
+            below = len(dated) - int(dated[::-1].argmax())
+            keep[below:] = np.logical_and.accumulate(keep[below:])
+        last = len(keep) - 1 - int(keep[::-1].argmax())
+        if keep[last] and undated[last] and _is_unlabelled_total(last, labels, money, keep):
+            keep[last] = False
+    if "payment" in labels and layout.shape == "long":
+        unpaid = dated & np.isnan(money[0].values) & (money[0].marks == Mark.NONE)
+        if unpaid.any() and (unpaid := unpaid & labels["payment"].where(bool)).any():
+            place = table.at(table.first_row + int(unpaid.argmax()), layout.roles["amount"][0])
+            warnings.append(f"{place}: a dated row has no amount, and is left out ({unpaid.sum():,} in all).")
+    if measure := labels.get("measure"):
+        others = [text for text in measure.texts if names_other_measure(text)]
+        if others and any(
+            re.search(r"\b(paid|payments?)\b", words(text)) for text in {*measure.texts} - {*others}
+        ):
+            warnings.append(
+                f"{table.place}: the rows of {listed(others)} are left out, as they are not payments."
+            )
+            keep &= ~measure.where(others.__contains__)
+    return keep
+
+
+def _is_unlabelled_total(last: int, labels: dict[str, Labels], money: list[Numbers], keep: Mask) -> bool:
+    if any(labels[role][last] for role in labels.keys() & _PERIODS):
+        return False
+    sums = [(values[last], np.nansum(values[:last][keep[:last]])) for values, _ in money]
+    return any(total and np.isclose(total, expected, rtol=1e-3) for total, expected in sums)
+
+
+def _named(labels: dict[str, Labels], rows: Indices, table: Table, layout: Layout) -> dict[str, Labels]:
+    """Fill in the names that merged cells and pivot tables give only once for a group of rows."""
+    filled = dict(labels)
+    for role in labels.keys() & {"portfolio", "line", "origin"}:
+        column = labels[role]
+        if column.texts == [""] and role != "origin":
+            del filled[role]
+        elif "" in column.texts:
+            (given,) = np.nonzero(~column.where("".__eq__))
+            grouped = (
+                len(given)
+                and given[0] == 0
+                and 3 * len(given) <= 2 * len(rows)
+                and np.diff(column.codes[given]).all()
+            )
+            if not grouped or (role == "origin" and ("payment" in labels or layout.shape != "long")):
+                place = table.at(rows[column.first_row(column.texts.index(""))], layout.roles[role][-1])
+                raise InputError(f"{place}: the {role} is empty. Fill it in, or remove the row.")
+            filled[role] = column.take(given[np.searchsorted(given, np.arange(len(rows)), "right") - 1])
+    return filled
+
+
+def _stacked(
+    table: Table,
+    layout: Layout,
+    labels: dict[str, Labels],
+    amounts: dict[int, Numbers],
+    exposures: NDArray[np.float64] | None,
+    rows: Indices,
+) -> Records:
+    """One record for each amount of each row."""
+    if len(amounts) == 1 and not layout.across:
+        ((index, numbers),) = amounts.items()
+        return Records(
+            table, layout, labels, numbers, exposures, rows, np.broadcast_to(np.int32(index), len(rows))
+        )
+    values, marks = (np.column_stack(parts) for parts in zip(*amounts.values(), strict=True))
+    filled = ~np.isnan(values) | (marks != Mark.NONE)
+    if exposures is not None:
+        filled[:, 0] |= ~np.isnan(exposures)
+    down, across = np.nonzero(filled)
+    labels = {role: column.take(down) for role, column in labels.items()}
+    if layout.across:
+        labels[layout.across] = Labels.of([table.headers[index] for index in amounts], across)
+    return Records(
+        table,
+        layout,
+        labels,
+        Numbers(values[filled], marks[filled]),
+        None if exposures is None else exposures[down],
+        rows[down],
+        np.array(list(amounts))[across],
+    )
+
+
+def telling_column(table: Table, rows: tuple[int, int]) -> str | None:
+    """A column of text with no role that differs between two rows, and so may be what tells them apart."""
+    unused = [
+        index
+        for index, header in enumerate(table.headers)
+        if header and (role_of(header) or ("line",))[0] in ("line", "portfolio", "measure")
+    ]
+    for index, column in table.load(unused, ()).items() if unused else ():
+        labels = read_labels(column)
+        first, second = (labels[row - table.first_row] for row in rows)
+        if first != second and re.search(r"[^\W\d]", first):
+            return table.headers[index]
+    return None

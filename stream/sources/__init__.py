@@ -1,0 +1,1 @@
+"""Where the daemon's events come from: the inbox and Kafka."""

@@ -1,0 +1,193 @@
+"""The inbox source: a folder of files, taken in name order.
+
+Delivery is at least once. A file stays until each of its events is durable or refused, and only then moves
+to `done/`, or to `rejected/` beside its reasons. Read again after a crash, its events are repeats.
+"""
+
+import os
+import sys
+import time
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from filters.errors import InputError
+from stream.daemon.backlog import Backlog, Taker, Ticket
+from stream.logs import log
+from stream.reading.options import ReadOptions
+from stream.sources.inbox_file import Delivery, read_delivery, spelt
+from stream.sources.inbox_watcher import Arrival, Arrivals, Signature, open_for_writing, signature_of
+
+SETTLE_SECONDS = 1.0
+# In settling times: the wait for a file that looks cut short, and the longest that one holds up later files.
+GRACE = 5
+PATIENCE = 10
+READ_AHEAD = 2_000
+RETRY_SECONDS = 2.0
+
+
+@dataclass(eq=False)
+class _File:
+    path: Path
+    signature: Signature
+    reasons: list[str]
+    unfinished: int
+    accepted: int = 0
+
+
+class Inbox:
+    name = "inbox"
+
+    def __init__(
+        self, daemon: Taker, folder: Path, options: ReadOptions, settle_seconds: float = SETTLE_SECONDS
+    ) -> None:
+        self._daemon = daemon
+        self._folder = folder
+        self._options = options
+        self._settle = settle_seconds
+        self._arrivals = Arrivals(folder)
+        self._backlog = Backlog[tuple[_File, str]](daemon, self.name)
+        self._open: dict[str, _File] = {}
+        self._doubtful: dict[str, Signature] = {}
+        self._passed: set[str] = set()
+        self._claim = _claim(folder)
+
+    def run(self) -> None:
+        log.info("watching the inbox", folder=str(self._folder))
+        interval, next_scan = min(0.25, max(0.01, self._settle / 4)), 0.0
+        try:
+            while not self._daemon.stopping.is_set():
+                self._collect()
+                if time.monotonic() >= next_scan:
+                    next_scan = time.monotonic() + (interval if self._turn() else RETRY_SECONDS)
+                self._backlog.changed.wait(interval)
+            self._backlog.wait_until_still()
+            self._collect()
+            self._turn()
+        finally:
+            if self._claim is not None:
+                os.close(self._claim)
+
+    def _turn(self) -> bool:
+        """Put the finished files away and start on new ones. False if the folder gave trouble."""
+        sound = True
+        for file in [file for file in self._open.values() if not file.unfinished]:
+            try:
+                self._put_away(file)
+            except OSError as error:
+                log.error("file not put away; trying again", file=spelt(file.path), reason=str(error))
+                sound = False
+        try:
+            self._scan()
+        except OSError as error:
+            log.error("inbox not read; trying again", folder=str(self._folder), reason=str(error))
+            return False
+        return sound
+
+    def _scan(self) -> None:
+        waiting = [arrival for arrival in self._arrivals.scan() if arrival.path.name not in self._open]
+        names = {arrival.path.name for arrival in waiting}
+        self._passed &= names
+        self._doubtful = {name: signature for name, signature in self._doubtful.items() if name in names}
+        self._daemon.metrics.lag.labels(self.name).set(len(self._backlog) + len(waiting))
+        for arrival in waiting:
+            if self._daemon.stopping.is_set() or self._backlog.moving >= READ_AHEAD:
+                return
+            if (delivery := self._read_if_whole(arrival)) is not None:
+                self._start(arrival, delivery)
+            elif time.monotonic() - arrival.seen_at <= max(PATIENCE * self._settle, 1.0):
+                return
+            elif arrival.path.name not in self._passed:
+                self._passed.add(arrival.path.name)
+                log.warning("file is still being written; later ones go first", file=spelt(arrival.path))
+
+    def _read_if_whole(self, arrival: Arrival) -> Delivery | None:
+        path, in_grace = arrival.path, arrival.quiet_seconds < GRACE * self._settle
+        if arrival.quiet_seconds < self._settle or open_for_writing(path):
+            return None
+        if in_grace and self._doubtful.get(path.name) == arrival.signature:
+            return None
+        try:
+            delivery = read_delivery(path, self._options)
+        except FileNotFoundError:
+            return None
+        except Exception as error:
+            log.exception("file could not be read", file=spelt(path))
+            delivery = Delivery(reasons=[f"{spelt(path)}: internal error: {error!r}"], cut_short=True)
+        if in_grace and delivery.cut_short:
+            self._doubtful[path.name] = arrival.signature
+            return None
+        return delivery if signature_of(path) == arrival.signature else None
+
+    def _start(self, arrival: Arrival, delivery: Delivery) -> None:
+        file = _File(arrival.path, arrival.signature, delivery.reasons, len(delivery.events))
+        self._open[file.path.name] = file
+        log.info("file read", file=spelt(file.path), events=len(delivery.events), notes=delivery.notes)
+        for reason in delivery.reasons:
+            self._daemon.refuse(self.name, reason, file=spelt(file.path))
+        for place, message in delivery.events:
+            self._backlog.add(Ticket(message, (file, place), delivery.identity))
+
+    def _collect(self) -> None:
+        for ticket in self._backlog.collect():
+            file, place = ticket.origin
+            file.unfinished -= 1
+            if ticket.reason is None:
+                file.accepted += 1
+            else:
+                file.reasons.append(f"{place}: {ticket.reason}")
+
+    def _put_away(self, file: _File) -> None:
+        """A file that changed since it was read stays, and is read again."""
+        if signature_of(file.path) == file.signature:
+            target = _free_name(self._folder / ("rejected" if file.reasons else "done"), file.path.name)
+            if file.reasons:
+                explanation = target.with_name(f"{target.name}.reason.txt")
+                explanation.write_bytes(_explained(file).encode(errors="backslashreplace"))
+            file.path.rename(target)
+            # A link's own signature is its target's, which a relative link loses by moving.
+            if not target.is_symlink() and signature_of(target) != file.signature and not file.path.exists():
+                target.rename(file.path)
+            elif file.reasons:
+                log.warning("file rejected", file=spelt(file.path), reason=file.reasons[0], to=str(target))
+        del self._open[file.path.name]
+
+
+def _explained(file: _File) -> str:
+    lines = list(file.reasons)
+    if file.accepted:
+        lines.append(f"Events taken from the file: {file.accepted}. It is safe to mend it and send it whole.")
+    return "\n".join(lines) + "\n"
+
+
+def _free_name(folder: Path, name: str) -> Path:
+    """Never over an earlier file, and with room for the suffix of its reasons."""
+    folder.mkdir(exist_ok=True)
+    while len(os.fsencode(name)) > 230:
+        name = name[1:]
+    first = folder / name
+    later = (first.with_stem(f"{first.stem}.{copy}") for copy in count(2))
+    return next(path for path in later if not os.path.lexists(path)) if os.path.lexists(first) else first
+
+
+def _claim(folder: Path) -> int | None:
+    """Lock the folder while this process lives, since two readers would not keep its order."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Give a folder for the inbox.") from None
+    if not os.access(folder, os.R_OK | os.W_OK):
+        raise InputError(f"{folder}: files cannot be moved out of this inbox. Let the daemon write to it.")
+    if sys.platform == "win32":
+        return None
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise InputError(f"Another daemon is reading {folder}. Stop it, or give another inbox.") from None
+    except OSError:
+        log.warning("the inbox cannot be locked; run only one daemon on it", folder=str(folder))
+    return descriptor
