@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import psutil
 
-from benchmarks.cluster import Cluster, cluster
+from tests.support.cluster import Cluster, cluster
 
 SIZING_SQUARES = 48
 COLUMNS = ("AccidentYear", "DevelopmentLag", "CumPaidLoss", "EarnedPremNet")

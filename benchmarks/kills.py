@@ -19,13 +19,13 @@ from pathlib import Path
 
 import httpx
 
-from benchmarks.loopback import Broker, Served, broker, diagonals, eventually
 from filters.model.settings import Settings
 from state_store.store import Store
 from state_store.verify import verify
 from stream.events.messages import parse_message
 from stream.portfolios.cache import Portfolios
 from stream.portfolios.settings_policy import Policy
+from tests.support.loopback import Broker, Served, broker, diagonals, eventually
 
 SOURCES = ("inbox", "http", "kafka")
 SETTINGS = {"particles": 64, "scenarios": 200, "horizon": 5}

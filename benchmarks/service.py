@@ -23,11 +23,11 @@ import msgspec
 import numpy as np
 import psutil
 
-from benchmarks.loopback import Served, diagonals
 from filters.model.settings import Settings
 from filters.smc.state import State
 from stream.events.cells import parse_event
 from stream.update import update, warm_up
+from tests.support.loopback import Served, diagonals
 
 MB = 1e6
 

@@ -13,7 +13,7 @@ from evoreserve.cli.main import main
 from evoreserve.config import load_config
 from filters.model.priors import QUANTITIES
 from filters.smc import marginal
-from tests.books import ONTARIO
+from tests.support.triangles import ONTARIO
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

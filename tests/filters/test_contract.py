@@ -12,7 +12,7 @@ from state_store.checkpoint_format import dump, load
 from stream.events.cells import Cell, Event
 from stream.events.diagonals import split
 from stream.update import update
-from tests.books import event, last, quick, reserves, run, triangle
+from tests.support.triangles import event, last, quick, reserves, run, triangle
 
 FILTERS = {
     "marginal": {},

@@ -10,7 +10,7 @@ from typing import get_args
 
 from filters.model.settings import FilterName, Settings
 from state_store.commit import FORMAT
-from tests.serving import history, message, opened, rows, take
+from tests.support.daemons import history, message, opened, rows, take
 
 FROZEN = Path(__file__).with_name("frozen")
 CELLS = rows("motor", 4, "ab", 2)

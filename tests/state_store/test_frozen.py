@@ -8,8 +8,8 @@ import pytest
 
 from filters.model.settings import FilterName
 from state_store.commit import FORMAT
-from tests.serving import filled, history, run
 from tests.state_store.freeze import CELLS, FROZEN
+from tests.support.daemons import filled, history, run
 
 
 @pytest.mark.parametrize("name", get_args(FilterName))

@@ -14,7 +14,7 @@ from state_store import checkpoint_format
 from stream.events.cells import Cell, Event
 from stream.events.diagonals import split
 from stream.update import has_news, update
-from tests.books import event, last, ontario, quick, reserves, run, triangle
+from tests.support.triangles import event, last, ontario, quick, reserves, run, triangle
 
 
 def cumulated(cells):

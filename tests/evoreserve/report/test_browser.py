@@ -11,8 +11,8 @@ from evoreserve.report.routes import explaining_routes
 from evoreserve.report.text import Money
 from stream.daemon.service import Daemon
 from stream.web.server import Http, listen
-from tests.evoreserve.explained import LINES, PORTFOLIO, SETTINGS, events, store_in
-from tests.serving import client_of, opened, running
+from tests.support.daemons import client_of, opened, running
+from tests.support.report_store import LINES, PORTFOLIO, SETTINGS, events, store_in
 
 BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 expect.set_options(timeout=120_000)

@@ -11,10 +11,10 @@ import evoreserve
 from evoreserve.report import portfolio_charts, write
 from evoreserve.report.text import Money
 from stream.events.diagonals import split
-from tests.books import event, quick, run, triangle
-from tests.evoreserve.explained import events, store_in
-from tests.serving import FEW, as_csv
-from tests.serving import run as command
+from tests.support.daemons import FEW, as_csv
+from tests.support.daemons import run as command
+from tests.support.report_store import events, store_in
+from tests.support.triangles import event, quick, run, triangle
 
 
 def written(path):

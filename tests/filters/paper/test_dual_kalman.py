@@ -19,7 +19,7 @@ from filters.smc.state import Fit
 from filters.triangle.ledger import entries
 from stream.events.cells import Cell
 from stream.events.diagonals import split
-from tests.books import event, last, ontario, quick, reserves, run, triangle
+from tests.support.triangles import event, last, ontario, quick, reserves, run, triangle
 
 
 def dual(**changes):

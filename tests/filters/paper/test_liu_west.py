@@ -15,7 +15,7 @@ from state_store.checkpoint_format import dump
 from stream.events.cells import Cell
 from stream.events.diagonals import split
 from stream.update import update
-from tests.books import event, last, ontario, quick, run, triangle
+from tests.support.triangles import event, last, ontario, quick, run, triangle
 
 
 def liu_west(**changes):

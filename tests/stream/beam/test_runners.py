@@ -7,8 +7,8 @@ import pytest
 
 from filters.errors import InputError
 from stream.beam.runners import choose_runner
-from tests.books import ONTARIO
-from tests.serving import FEW, run
+from tests.support.daemons import FEW, run
+from tests.support.triangles import ONTARIO
 
 WITHOUT_EXTRAS = """
 import sys

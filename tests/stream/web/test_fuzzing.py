@@ -12,7 +12,7 @@ from schemathesis.specs.openapi import checks
 
 from filters.errors import InputError
 from stream.events.messages import parse_message
-from tests.serving import diagonals, web
+from tests.support.daemons import diagonals, web
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 CELLS = diagonals("motor", 2)[1] | {"development_months": 12, "first_age": 12, "year_end": 12}

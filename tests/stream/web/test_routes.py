@@ -14,7 +14,17 @@ from filters.errors import InputError
 from state_store.disk import DiskStorage
 from stream.daemon.service import Daemon
 from stream.web.server import Http, listen
-from tests.serving import client_of, contents, diagonals, eventually, filled, history, holding, opened, web
+from tests.support.daemons import (
+    client_of,
+    contents,
+    diagonals,
+    eventually,
+    filled,
+    history,
+    holding,
+    opened,
+    web,
+)
 
 EVENTS = diagonals("motor", 3)
 

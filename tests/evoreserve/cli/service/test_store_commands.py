@@ -1,0 +1,158 @@
+"""`demo`, `replay`, `show`, `verify` and `rebuild`."""
+
+import json
+import shutil
+
+import pytest
+from msgspec.structs import replace
+
+from tests.support.daemons import (
+    FEW,
+    SMALL,
+    as_csv,
+    contents,
+    diagonals,
+    filled,
+    flip,
+    history,
+    message,
+    opened,
+    reserves,
+    run,
+)
+
+MOTOR = diagonals("motor", 4, ("a", "b"))
+TABLE = as_csv([*diagonals("home", 3), *MOTOR])
+
+
+def replay(folder, table, *flags, status=0):
+    folder.mkdir(exist_ok=True)
+    (folder / "claims.csv").write_text(table)
+    return run("replay", folder / "claims.csv", "--store", folder / "store", *FEW, *flags, status=status)
+
+
+def lines(result):
+    return result.stdout_bytes.splitlines()
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clean")
+    return folder / "store", lines(replay(folder, TABLE, "--json"))
+
+
+@pytest.fixture
+def store(clean, tmp_path):
+    return shutil.copytree(clean[0], tmp_path / "store")
+
+
+def test_replay_gives_a_result_a_diagonal_and_show_gives_them_back(clean):
+    store, results = clean
+    assert [(r["portfolio"], r["event"]) for r in map(json.loads, results)] == [
+        (name, f"diagonal-{year}")
+        for name, last in (("home", 2003), ("motor", 2004))
+        for year in range(2001, last + 1)
+    ]
+    assert lines(run("show", "--store", store, "--history", "--json")) == results
+    assert lines(run("show", "--store", store, "--json")) == [results[2], results[-1]]
+    assert lines(run("show", "--store", store, "--json", "--portfolio", "home")) == [results[2]]
+    assert "motor, valued at 2004" in run("show", "--store", store).stdout
+    assert "diagonal-2002" in run("show", "--store", store, "--history").stdout
+
+
+def test_replay_ends_where_estimate_does(clean):
+    estimated = lines(run("estimate", clean[0].with_name("claims.csv"), "--json", *FEW))
+    assert list(map(reserves, estimated)) == [reserves(clean[1][2]), reserves(clean[1][-1])]
+
+
+def test_a_stopped_and_resumed_replay_leaves_the_same_bytes(clean, tmp_path):
+    parts = [
+        lines(replay(tmp_path, TABLE, "--json", *flags))
+        for flags in (["--as-of", "2002"], ["--threads=1"], [])
+    ]
+    assert list(map(len, parts)) == [4, 3, 0]
+    assert contents(tmp_path / "store") == contents(clean[0])
+
+
+def test_replay_by_rows_goes_on_as_the_rows_grow(tmp_path):
+    replay(tmp_path, as_csv(MOTOR), "--by", "row", "--as-of", "2003")
+    results = [json.loads(line) for line in lines(replay(tmp_path, as_csv(MOTOR), "--by", "row", "--json"))]
+    assert [each["event"] for each in results] == ["row-2001#2", "row-2002#2", "row-2003#2", "row-2004"]
+
+
+def test_replay_takes_a_restatement_and_its_undoing(clean, store):
+    changed = TABLE.replace(str(MOTOR[1]["cells"][0]["incremental"]), "999")
+    (restated,) = lines(replay(store.parent, changed, "--json"))
+    (restored,) = lines(replay(store.parent, TABLE, "--json"))
+    assert reserves(restored) == reserves(clean[1][-1]) != reserves(restated)
+    assert history(store, "motor") == [*clean[1][3:], restated, restored]
+
+
+def test_a_longer_file_keeps_the_stored_horizon_unless_the_user_sets_another(store):
+    longer = as_csv(diagonals("motor", 5, ("a", "b")))
+    refusal = replay(store.parent, longer, "--horizon", "5", status=2)
+    assert "horizon is 4 there and 5 here" in refusal.stderr
+    result = replay(store.parent, longer, "--json")
+    assert [json.loads(line)["horizon"] for line in lines(result)] == [4]
+    assert "forecasts to development 4 and keeps to that" in result.stderr
+
+
+def test_bad_input_makes_no_store(tmp_path):
+    assert "no cell is known" in replay(tmp_path, TABLE, "--as-of", "1990", status=2).stderr
+    replay(tmp_path, "rubbish\n", status=2)
+    for command in ("show", "verify"):
+        assert "no store at" in run(command, "--store", tmp_path / "store", status=2).stderr
+    assert not (tmp_path / "store").exists()
+
+
+def test_verify_finds_a_damaged_checkpoint_and_repairs_it(clean, store):
+    assert "sound: 2 portfolios, 7 commits, 2 checkpoints" in run("verify", "--store", store).stdout
+    flip(path := next(store.glob("*/motor*/checkpoints/*")))
+    report = run("verify", "--store", store, status=1).stderr
+    assert path.name in report and "--repair" in report
+    run("verify", "--store", store, "--repair")
+    assert contents(store) == contents(clean[0])
+
+
+def test_a_damaged_commit_is_named_and_the_other_portfolios_are_shown(clean, store):
+    flip(path := next(store.glob("*/home*/commits/*3.json")))
+    report = run("verify", "--store", store, "--repair", "--json", status=1)
+    assert [len(json.loads(line)["faults"]) for line in lines(report)] == [1, 0]
+    shown = run("show", "--store", store, "--json", status=1)
+    assert lines(shown) == clean[1][-1:]
+    assert f"{path} fails its checksum" in shown.stderr
+    assert "fails its checksum" in replay(store.parent, TABLE, status=1).stderr
+
+
+def test_rebuild_gives_the_store_that_the_new_settings_would_have_made(tmp_path):
+    paying = {"portfolio": "paying", "payments": [{"origin": 2001, "date": "2001-05-05", "amount": 9}]}
+    later = {"id": "b", "payments": [{"origin": 2002, "date": "2002-05-05", "amount": 7}]}
+    events = [*MOTOR[:3], paying | {"id": "a"}, paying | later]
+
+    def fed(folder, settings):
+        with opened(folder, settings, lateness_days=30) as portfolios:
+            for event in events:
+                portfolios.take(message(event))
+            portfolios.take(message(MOTOR[0] | {"id": "copy.csv"}), "name")
+        return contents(folder)
+
+    old, expected = fed(tmp_path / "old", SMALL), fed(tmp_path / "expected", replace(SMALL, seed=5))
+    (tmp_path / "new.toml").write_text("seed = 5")
+    flags = ["--store", tmp_path / "old", "--config", tmp_path / "new.toml"]
+    assert "evoreserve rebuild" in run("serve", *flags, "--inbox", tmp_path / "inbox", status=2).stderr
+    for _ in range(2):
+        run("rebuild", *flags, "--to", tmp_path / "new")
+        assert contents(tmp_path / "new") == expected
+    assert contents(tmp_path / "old") == old
+
+
+def test_rebuild_never_writes_over_another_history(store, tmp_path):
+    assert "store itself" in run("rebuild", "--store", store, "--to", f"{store}/.", status=2).stderr
+    filled(tmp_path / "other", [diagonals("home", 2)[1]])
+    assert "another history" in run("rebuild", "--store", store, "--to", tmp_path / "other", status=2).stderr
+
+
+def test_the_demo_streams_ten_diagonals_into_a_store(tmp_path):
+    results = lines(run("demo", "--json", "--store", tmp_path / "kept", *FEW))
+    assert [json.loads(line)["valuation"] for line in results] == [str(year) for year in range(1, 11)]
+    assert history(tmp_path / "kept", "ontario") == results

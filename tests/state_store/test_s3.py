@@ -1,0 +1,102 @@
+"""Storage in an S3 bucket, against moto."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from filters.errors import InputError
+from state_store import s3 as bucket
+from state_store.errors import UnusableStore
+from state_store.storage import open_storage
+from state_store.store import Store
+from tests.state_store.storage_contract import StorageContract
+from tests.support.daemons import FEW, as_csv, diagonals, filled, history, opened, run, take
+from tests.support.s3 import s3_server
+
+EVENTS = diagonals("motor", 3)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def s3():
+    with s3_server() as started:
+        yield started
+
+
+class TestBucket(StorageContract):
+    @pytest.fixture
+    def storage(self, s3):
+        return open_storage(s3.new_store())
+
+
+class TestWholeBucket(StorageContract):
+    @pytest.fixture
+    def storage(self, s3):
+        return open_storage(s3.new_store().removesuffix("group/reserves"))
+
+
+def test_the_commands_give_the_same_bytes_on_s3_as_on_a_disk(s3, tmp_path):
+    (file := tmp_path / "claims.csv").write_text(as_csv(EVENTS))
+    store = s3.new_store()
+    on_disk = run("replay", file, "--store", tmp_path / "store", "--json", *FEW).stdout
+
+    assert run("replay", file, "--store", store, "--json", *FEW).stdout == on_disk
+    assert run("show", "--store", store, "--history", "--json").stdout == on_disk
+    assert "is sound" in run("verify", "--store", store).stdout
+    run("rebuild", "--store", store, "--to", tmp_path / "copy")
+    assert history(tmp_path / "copy", "motor") == history(store, "motor")
+
+
+def test_two_writers_make_one_history(s3, tmp_path):
+    store = s3.new_store()
+    with opened(store) as one, opened(store) as other:
+        for writer, event in zip((one, other, one), EVENTS, strict=True):
+            take(writer, event)
+        assert take(other, EVENTS[2])[0].status == "repeat"
+    assert history(store, "motor") == filled(tmp_path, EVENTS)
+
+
+def test_a_server_that_ignores_the_condition_is_refused(s3, monkeypatch):
+    store = s3.new_store()
+    monkeypatch.setattr(s3, "meddle", lambda environ: environ.pop("HTTP_IF_NONE_MATCH", None) and None)
+    with pytest.raises(UnusableStore, match="If-None-Match"):
+        Store(store, create=True)
+
+
+def test_an_outage_fails_the_event_and_it_can_be_sent_again(s3, monkeypatch, tmp_path):
+    monkeypatch.setattr(bucket, "RETRIES", 0)
+    with opened(store := s3.new_store()) as portfolios:
+        with monkeypatch.context() as patch, pytest.raises(OSError, match="503"):
+            patch.setattr(
+                s3, "meddle", lambda environ: environ["REQUEST_METHOD"] == "PUT" and "503 Slow Down"
+            )
+            take(portfolios, EVENTS[0])
+        take(portfolios, *EVENTS)
+    assert history(store, "motor") == filled(tmp_path, EVENTS)
+
+
+def test_refused_credentials_and_a_missing_bucket_are_named(s3, monkeypatch):
+    with pytest.raises(InputError, match="bucket of s3://absent/x does not exist"):
+        Store("s3://absent/x", create=True)
+    monkeypatch.setattr(s3, "meddle", lambda _: "403 Forbidden")
+    assert "refuses these credentials" in run("show", "--store", "s3://absent/x", status=2).stderr
+
+
+def test_a_disabled_metadata_service_is_not_asked(monkeypatch):
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    with pytest.raises(InputError, match="no credentials"):
+        open_storage("s3://bucket")
+
+
+@pytest.mark.parametrize(
+    "address", ["s3://", "s3://b//c", "s3://b/../c", "s3://b/c?d", "gs://b", Path("s3://b")]
+)
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(InputError, match="s3://bucket/"):
+        open_storage(address)
+
+
+def test_without_the_extra_it_says_which_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "obstore", None)
+    assert "'.[s3]'" in run("show", "--store", "s3://bucket", status=2).stderr

@@ -1,0 +1,106 @@
+import threading
+
+import pytest
+
+import stream.daemon.service
+import stream.portfolios.portfolio
+from state_store.errors import DamagedStore
+from stream.daemon.service import Busy, Daemon, Stopping
+from stream.daemon.worker_pool import Turns
+from stream.update import update
+from tests.support.daemons import (
+    contents,
+    diagonals,
+    eventually,
+    filled,
+    flip,
+    holding,
+    message,
+    opened,
+    running,
+    take,
+)
+
+
+def sent(daemon, event):
+    return daemon.submit(message(event), "test")
+
+
+def test_keys_take_turns_and_each_keeps_its_order():
+    turns, gate, order = Turns(1), threading.Event(), []
+    turns.submit("gate", gate.wait)
+    for job in ("a1", "a2", "a3", "b1", "b2"):
+        turns.submit(job[0], lambda job=job: order.append(job))
+    gate.set()
+    turns.close()
+    assert order == ["a1", "b1", "a2", "b2", "a3"]
+
+
+def test_portfolios_in_parallel_leave_the_files_of_one_at_a_time(tmp_path):
+    events = [
+        event for year in zip(*(diagonals(f"b{n}", 3) for n in range(6)), strict=True) for event in year
+    ]
+    expected = filled(tmp_path / "serial", events)
+    with running(Daemon(opened(tmp_path / "parallel", cache_bytes=1))) as daemon:
+        futures = [sent(daemon, event) for event in events]
+        assert [future.result().result for future in futures] == expected
+    assert contents(tmp_path / "parallel") == contents(tmp_path / "serial")
+
+
+def test_a_broken_portfolio_fails_alone_and_is_mended_by_its_backup(tmp_path, monkeypatch):
+    broken, buggy, sound = (diagonals(name, 3) for name in ("broken", "buggy", "sound"))
+    filled(tmp_path, broken[:2])
+    path = next(tmp_path.glob("portfolios/broken*/commits/*1.json"))
+    backup = path.read_bytes()
+    flip(path)
+    monkeypatch.setattr(
+        stream.portfolios.portfolio, "update", lambda *a: 1 / 0 if a[0].portfolio == "buggy" else update(*a)
+    )
+
+    with running(Daemon(opened(tmp_path))) as daemon:
+        assert isinstance(sent(daemon, broken[2]).exception(), DamagedStore)
+        assert isinstance(sent(daemon, buggy[0]).exception(), ZeroDivisionError)
+        assert sent(daemon, sound[0]).result().status == "taken"
+        assert daemon.metrics.registry.get_sample_value("evoreserve_broken_portfolios") == 1
+        path.write_bytes(backup)
+        assert sent(daemon, broken[2]).result().status == "taken"
+        assert daemon.metrics.registry.get_sample_value("evoreserve_broken_portfolios") == 0
+
+
+def test_checkpoints_catch_up_in_recovery_and_when_idle(tmp_path, monkeypatch):
+    monkeypatch.setattr(stream.daemon.service, "IDLE_SECONDS", 0)
+    events = diagonals("motor", 3)
+    take(opened(tmp_path), *events[:2])
+    with running(Daemon(opened(tmp_path))) as daemon:
+        assert list(tmp_path.glob("*/*/checkpoints/0000000002-*"))
+        sent(daemon, events[2]).result()
+        eventually(lambda: list(tmp_path.glob("*/*/checkpoints/0000000003-*")))
+
+
+def test_a_stop_finishes_the_event_in_hand_and_hands_back_the_rest(tmp_path):
+    with running(Daemon(opened(tmp_path))) as daemon, holding(daemon, "motor"):
+        first, second = (sent(daemon, event) for event in diagonals("motor", 2))
+        eventually(lambda: daemon.portfolios._slots["motor"].users == 2)
+        daemon.stopping.set()
+    assert first.result().status == "taken"
+    assert isinstance(second.exception(), Stopping)
+    assert len(list(tmp_path.glob("*/*/checkpoints/0000000001-*"))) == 1
+
+
+def test_large_events_fill_the_queue_sooner(tmp_path):
+    payments = [{"origin": 2001, "date": "2001-01-01", "amount": 1}] * 3000
+    with running(Daemon(opened(tmp_path), queue_limit=4)) as daemon, holding(daemon, "default"):
+        daemon.submit(message({"id": "large", "payments": payments}), "test", bounded=True)
+        with pytest.raises(Busy):
+            daemon.submit(message(diagonals("other", 1)[0]), "test", bounded=True)
+
+
+def test_a_source_that_dies_stops_the_daemon_with_its_error(tmp_path):
+    class Dying:
+        name = "dying"
+
+        def run(self):
+            raise OSError("gone")
+
+    with pytest.raises(OSError, match="gone"):
+        Daemon(opened(tmp_path)).run([Dying()])
