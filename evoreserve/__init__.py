@@ -13,15 +13,16 @@ if TYPE_CHECKING:
     from evoreserve.api.export import export as export
     from evoreserve.api.export import scenarios as scenarios
     from evoreserve.api.learn_priors import learn_priors as learn_priors
-    from evoreserve.api.load import revalue as revalue
+    from evoreserve.api.revalue import revalue as revalue
     from evoreserve.api.simulate import simulate as simulate
+    from evoreserve.api.update import update as update
     from evoreserve.evaluation.backtest import backtest as backtest
+    from evoreserve.output.results import Result as Result
     from evoreserve.output.results import to_frame as to_frame
     from evoreserve.report.write import write_report as write_report
     from filters.errors import InputError as InputError
     from filters.model.priors import Prior as Prior
     from filters.model.settings import Settings as Settings
-    from filters.results import Result as Result
     from filters.results import Summary as Summary
     from filters.smc.state import State as State
     from stream.events.cells import Cell as Cell
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from stream.reading.formats.chainladder import to_chainladder as to_chainladder
     from stream.reading.options import ReadOptions as ReadOptions
     from stream.reading.read import read_table as read_table
-    from stream.update import update as update
 
 _HOMES = {
     "Book": "evoreserve.api.book",
@@ -38,7 +38,7 @@ _HOMES = {
     "InputError": "filters.errors",
     "Prior": "filters.model.priors",
     "ReadOptions": "stream.reading.options",
-    "Result": "filters.results",
+    "Result": "evoreserve.output.results",
     "Settings": "filters.model.settings",
     "State": "filters.smc.state",
     "Summary": "filters.results",
@@ -48,12 +48,12 @@ _HOMES = {
     "estimate": "evoreserve.api.estimate",
     "learn_priors": "evoreserve.api.learn_priors",
     "export": "evoreserve.api.export",
-    "revalue": "evoreserve.api.load",
+    "revalue": "evoreserve.api.revalue",
     "scenarios": "evoreserve.api.export",
     "to_frame": "evoreserve.output.results",
     "read_table": "stream.reading.read",
     "to_chainladder": "stream.reading.formats.chainladder",
-    "update": "stream.update",
+    "update": "evoreserve.api.update",
     "write_report": "evoreserve.report.write",
 }
 __all__ = sorted(_HOMES)

@@ -8,8 +8,8 @@ from typing import Any
 import msgspec
 
 from evoreserve.api.estimate import configure
+from evoreserve.output.results import decoded
 from filters.errors import InputError
-from filters.results import Result
 from state_store.store import Store
 from stream.events.messages import as_message
 from stream.portfolios.settings_policy import Policy
@@ -51,7 +51,7 @@ class UpdateReserves(beam.PTransform):  # type: ignore[misc]
         jobs = read.jobs | "By portfolio" >> beam.Map(lambda job: job).with_output_types(tuple[str, bytes])
         taken = jobs | "Take" >> beam.ParDo(take).with_outputs("refused", main="results")
         return {
-            "results": taken.results | "Results" >> beam.Map(_decoded),
+            "results": taken.results | "Results" >> beam.Map(decoded),
             "refused": (read.refused, taken.refused) | "Refused" >> beam.Flatten(),
         }
 
@@ -63,7 +63,3 @@ def _read(event: object) -> Iterator[Any]:
         yield beam.TaggedOutput("refused", Refusal(event, str(error)))
     else:
         yield Job(msgspec.json.encode(message)).keyed(message.portfolio)
-
-
-def _decoded(result: bytes) -> Result:
-    return msgspec.json.decode(result, type=Result)

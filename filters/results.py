@@ -1,6 +1,6 @@
 """What an event gives back. `msgspec.json.encode` of a `Result` is its public JSON; docs/results.md has each key."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from msgspec import Struct
 
@@ -49,11 +49,6 @@ class LineSummary(Summary, frozen=True, kw_only=True):
     cash_flows: dict[str, float]
     origins: dict[str, Summary]
     parameters: dict[str, Interval]
-
-    def _repr_html_(self) -> str:
-        from evoreserve.output.text import summaries_html
-
-        return summaries_html("Origin", self.origins, self)
 
 
 class Distribution(Record, frozen=True, kw_only=True):
@@ -193,21 +188,3 @@ class Result(Record, frozen=True, kw_only=True):
     diagnostics: Diagnostics
     warnings: tuple[str, ...]
     judgement: Judgement | None = None
-
-    # These modules import this one, so it imports them only when they are used.
-
-    def to_frame(self, table: str = "origins") -> Any:
-        """A pandas data frame of one of the tables that docs/results.md lists."""
-        from evoreserve.output.tables import as_frame, tabulate
-
-        return as_frame(tabulate([self], table))
-
-    def __repr__(self) -> str:
-        from evoreserve.output.text import headline
-
-        return headline(self)
-
-    def _repr_html_(self) -> str:
-        from evoreserve.output.text import result_html
-
-        return result_html(self)

@@ -13,8 +13,9 @@ from filters.arrays import Floats, Integers
 from filters.errors import InputError
 from filters.kernels.common.arguments import Gaussians
 from filters.model import factors
+from filters.model.glm import Frame
 from filters.model.settings import Settings
-from filters.smc.particles import Cloud, Frame
+from filters.smc.particles import Cloud
 from filters.smc.state import Expectations, Fit, State
 from filters.triangle.ledger import Ledger
 from filters.triangle.periods import Timeline

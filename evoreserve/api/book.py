@@ -7,11 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, get_args
 
-import msgspec
-
 from evoreserve.api.estimate import configure, prepare
+from evoreserve.output.results import Result, decoded, public
 from filters.errors import InputError
-from filters.results import Result
 from state_store.store import Store
 from stream.events.cells import Event
 from stream.events.diagonals import Order
@@ -54,11 +52,11 @@ class Book:
     def send(self, event: Event | Mapping[str, Any] | str | bytes) -> Result | None:
         """Take one event, a dict or JSON. A repeat gets its first result; gathered payments get None."""
         result = self._portfolios.take(as_message(event)).result
-        return None if result is None else _decoded(result)
+        return None if result is None else decoded(result)
 
     def what_if(self, event: Event | Mapping[str, Any] | str | bytes) -> Result:
         """The result that `send` would give for some new or changed cells. Nothing is stored."""
-        return next(what_if(self._portfolios, [as_message(event)]))
+        return public(next(what_if(self._portfolios, [as_message(event)])))
 
     def replay(
         self, source: object, *, by: Order = "diagonal", as_of: str | int | None = None
@@ -71,7 +69,7 @@ class Book:
         with Portfolios(self._store, replace(self._portfolios.policy, settings=settings)) as portfolios:
             for text in (*reading.warnings, *check_store(portfolios, tables)):
                 warnings.warn(text, stacklevel=2)
-            return [_decoded(result) for result in take_news(portfolios, feed_of(tables, by))]
+            return [decoded(result) for result in take_news(portfolios, feed_of(tables, by))]
 
     def portfolios(self) -> list[str]:
         return self._store.portfolios()
@@ -82,11 +80,11 @@ class Book:
         result = self._store.latest(name)
         if result is None:
             raise InputError(f"Portfolio {name!r} has no result yet. Close a period of its payments.")
-        return _decoded(result)
+        return decoded(result)
 
     def history(self, portfolio: str | None = None) -> list[Result]:
         """Every result as it was published, oldest first."""
-        return [_decoded(result) for result in self._store.history(self._named(portfolio))]
+        return [decoded(result) for result in self._store.history(self._named(portfolio))]
 
     def close(self) -> None:
         self._portfolios.close()
@@ -101,7 +99,3 @@ class Book:
             raise InputError(f"{self._store.location} has taken no event yet. Send one, or replay a file.")
         shown = ", ".join(map(repr, names[:10])) + (", …" if len(names) > 10 else "")
         raise InputError(f"Name one of the portfolios in {self._store.location}: {shown}.")
-
-
-def _decoded(result: bytes) -> Result:
-    return msgspec.json.decode(result, type=Result)

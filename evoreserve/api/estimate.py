@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from evoreserve.config import Config, load_config
-from evoreserve.output.results import Results
+from evoreserve.output.results import Results, by_portfolio
 from filters.errors import InputError
 from filters.kernels.runtime.threads import each_in_parallel
 from filters.model.settings import Settings
@@ -66,4 +66,4 @@ def estimate(
     """
     chosen = configure(config, options)
     _, events, settings = prepare_and_warn(source, as_of, chosen)
-    return Results({result.portfolio: result for result in estimates(events, settings, chosen.threads)})
+    return by_portfolio(estimates(events, settings, chosen.threads))

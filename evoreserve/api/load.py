@@ -5,14 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from evoreserve.api.estimate import configure, prepare
+from evoreserve.api.estimate import prepare
 from evoreserve.config import Config
-from evoreserve.output.results import Results
 from filters import fit
 from filters.errors import InputError
 from filters.model.settings import VALUATION, Settings
@@ -149,11 +147,3 @@ def python_subjects(
     config: Config,
 ) -> list[Subject]:
     return subjects_of(source, store, config, [portfolio] if isinstance(portfolio, str) else portfolio, as_of)
-
-
-def revalue(
-    store: Location, *, portfolio: str | Sequence[str] = (), config: str | Path | None = None, **options: Any
-) -> Results:
-    """A store's latest results with other `discount`, `risk_adjustment`, `quantiles` or `one_year`. Stores nothing."""
-    subjects = python_subjects(None, store, portfolio, None, configure(config, options))
-    return Results({each.latest.portfolio: each.latest for each in subjects})

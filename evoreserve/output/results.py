@@ -1,19 +1,35 @@
-"""Results of several portfolios or events, as data frames and in a notebook."""
+"""Results as the Python API returns them: the plain records, able to show themselves and to become data frames."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from evoreserve.output.text import result_html, summaries_html
-from filters.results import Result
+import msgspec
+from msgspec.structs import asdict
+
+from evoreserve.output.notebook import result_html, summaries_html
+from evoreserve.output.text import headline
+from filters import results as records
 
 
-def to_frame(results: Result | Iterable[Result] | Mapping[str, Result], table: str = "origins") -> Any:
-    """A pandas data frame of one of the tables that docs/results.md lists."""
-    from evoreserve.output.tables import as_frame, tabulate
+class LineSummary(records.LineSummary, frozen=True, kw_only=True):
+    def _repr_html_(self) -> str:
+        return summaries_html("Origin", self.origins, self)
 
-    if isinstance(results, Result):
-        results = [results]
-    return as_frame(tabulate(results.values() if isinstance(results, Mapping) else results, table))
+
+class Result(records.Result, frozen=True, kw_only=True):
+    """What an event gives back. `msgspec.json.encode` of it is its public JSON; docs/results.md has each key."""
+
+    lines: dict[str, LineSummary]  # type: ignore[assignment]
+
+    def to_frame(self, table: str = "origins") -> Any:
+        """A pandas data frame of one of the tables that docs/results.md lists."""
+        return to_frame(self, table)
+
+    def __repr__(self) -> str:
+        return headline(self)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
 
 class Results(dict[str, Result]):
@@ -26,3 +42,29 @@ class Results(dict[str, Result]):
         if len(self) == 1:
             return result_html(*self.values())
         return summaries_html("Portfolio", {name: result.total for name, result in self.items()})
+
+
+def public(record: records.Result) -> Result:
+    lines = {name: LineSummary(**asdict(line)) for name, line in record.lines.items()}
+    fields = asdict(record)
+    fields["lines"] = lines
+    return Result(**fields)
+
+
+def by_portfolio(results: Iterable[records.Result]) -> Results:
+    return Results({result.portfolio: public(result) for result in results})
+
+
+def decoded(published: bytes) -> Result:
+    return msgspec.json.decode(published, type=Result)
+
+
+def to_frame(
+    results: records.Result | Iterable[records.Result] | Mapping[str, records.Result], table: str = "origins"
+) -> Any:
+    """A pandas data frame of one of the tables that docs/results.md lists."""
+    from evoreserve.output.tables import as_frame, tabulate  # Late, since pyarrow is slow to import.
+
+    if isinstance(results, records.Result):
+        results = [results]
+    return as_frame(tabulate(results.values() if isinstance(results, Mapping) else results, table))

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterable
 
 from filters.model.factors import Kind, split
-from filters.model.glm import Model
-from filters.smc.particles import Frame
+from filters.model.glm import Frame, Model
 
 
 def level_shift(model: Model, frame: Frame, origin: int) -> float:

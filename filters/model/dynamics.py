@@ -11,8 +11,8 @@ import numpy as np
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import Births
 from filters.model.factors import SHAPES, Kind, label, split
-from filters.model.glm import Model, Parameters
-from filters.smc.particles import Frame, Volume
+from filters.model.glm import Frame, Model, Parameters
+from filters.triangle.exposure import Volume
 
 Value = Floats | float
 # Without exposure, the level must also follow the size of the book: a factor on its step, and a yearly drift.

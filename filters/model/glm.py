@@ -11,19 +11,38 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import Design, Law
 from filters.model.factors import SHAPES, Kind, label, labels
 from filters.model.priors import PARAMETERS, QUANTITIES, Prior
+from filters.model.recoveries import Recoveries
 from filters.model.settings import Settings
-from filters.smc.particles import Frame
+from filters.triangle.exposure import Volume
 from filters.triangle.periods import Timeline
 
 Parameters = Mapping[str, Floats | float]
 # The age in years about which the default curve turns, so that a change of shape leaves the total much as it was.
 PIVOT = 2.2
 _FAMILY_POWERS = {"poisson": 1.0, "gamma": 2.0, "lognormal": 2.0, "gaussian": 0.0}
+
+
+class Frame(Struct, frozen=True, kw_only=True):
+    """What turns a line's money into the model's numbers. The same for every particle.
+
+    A payment is counted in `unit`s, and its log-mean is `shift` + its origin's log size + its factors.
+    """
+
+    first_origin: int
+    unit: float
+    shift: float
+    volumes: dict[int, Volume]
+    recoveries: Recoveries = Recoveries()
+
+    @property
+    def last_origin(self) -> int:
+        return max(self.volumes)
 
 
 class Terms(NamedTuple):

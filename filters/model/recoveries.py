@@ -5,9 +5,9 @@ paid to date, and the forecast takes recoveries of that frequency and size off i
 """
 
 import numpy as np
+from msgspec import Struct
 
 from filters.arrays import Floats
-from filters.smc.particles import Recoveries
 
 # What is usual in paid triangles: the chance of a recovery grows with age, and its size against paid fades.
 CHANCE_A_YEAR, LAST_AGE = 0.011, 9.0
@@ -17,6 +17,14 @@ LARGEST_SHARE, MOST_TIMES_USUAL = 0.5, 10.0
 # What is usual counts for this many recoveries expected, in the frequency, and this many seen, in the size.
 FREQUENCY_WEIGHT, SIZE_WEIGHT = 0.6, 2.0
 USUAL_SIZE = 0.7
+
+
+class Recoveries(Struct, frozen=True, array_like=True):
+    """Running totals over the cells that could have been negative."""
+
+    expected: float = 0.0
+    count: int = 0
+    size: float = 0.0
 
 
 def _usual_chance(ages: Floats) -> Floats:

@@ -13,8 +13,7 @@ from filters.kernels.common.arguments import Law
 from filters.model import priors, tweedie
 from filters.model.dynamics import Growth
 from filters.model.factors import Kind, indexes_of, kinds_of
-from filters.model.glm import Model
-from filters.smc.particles import Frame
+from filters.model.glm import Frame, Model
 from filters.triangle import exposure
 from filters.triangle.ledger import Row
 

@@ -15,9 +15,9 @@ from filters.reserve.scenarios import Cells, simulate
 from filters.results import ActualVsExpected, CellOutcome, GroupOutcome
 from filters.smc import pruning
 from filters.smc.observations import Observation, observe
+from filters.smc.particles import thinned
 from filters.smc.seeds import Use, generator
 from filters.smc.state import Fit, State, Step
-from filters.smc.thinning import thinned
 from filters.triangle import exposure
 from filters.triangle.ledger import Row, Rows
 

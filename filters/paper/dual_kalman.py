@@ -20,8 +20,8 @@ from filters.model.dynamics import Gone
 from filters.model.glm import Model
 from filters.paper.liu_west_likelihood import medians
 from filters.paper.origin_steps import RowStep, lay_out
-from filters.paper.starting import from_static
 from filters.paper.state_space import StateSpace
+from filters.paper.static_glm import from_static
 from filters.smc.particles import Cloud
 from filters.smc.seeds import Use, generator
 from filters.smc.state import Fit, Look, State, Step

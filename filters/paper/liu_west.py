@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels.common import resampling as choosing
 from filters.kernels.paper import liu_west
 from filters.kernels.paper.float32 import LANES, Singles
 from filters.kernels.paper.liu_west import CHUNK, Move, Swarm
@@ -21,9 +20,8 @@ from filters.model.glm import Model
 from filters.paper import liu_west_likelihood
 from filters.paper.liu_west_particles import Home, Particles, from_clouds
 from filters.paper.origin_steps import Factor, RowStep, as_walks, is_calendar, lay_out
-from filters.paper.starting import from_static
+from filters.paper.static_glm import from_static
 from filters.smc import pruning, resampling
-from filters.smc.marginal import without_closed
 from filters.smc.seeds import Use, generator
 from filters.smc.state import Fit, Look, State, Step
 
@@ -106,7 +104,8 @@ class LiuWest:
         clouds = particles.clouds(self.model, self.threads)
         oldest = pruning.oldest_open(self.model, row.now)
         clouds = {
-            line: replace(each, frame=without_closed(each.frame, oldest)) for line, each in clouds.items()
+            line: replace(each, frame=pruning.without_closed(each.frame, oldest))
+            for line, each in clouds.items()
         }
         return Fit(row.step.number, row.now, clouds, self.state.fit.opening or len(rows)), ess
 
@@ -192,7 +191,7 @@ class LiuWest:
 
 def _normalised(log_weights: Singles) -> tuple[Floats, float]:
     """The weights, and their effective sample size as a share."""
-    weights, squares = choosing.normalised(log_weights, float(log_weights.max()))
+    weights, squares = liu_west.normalised(log_weights, float(log_weights.max()))
     return weights, min(1.0, 1 / squares / len(weights))
 
 

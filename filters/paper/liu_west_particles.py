@@ -15,9 +15,9 @@ from filters.kernels.paper.float32 import Singles
 from filters.kernels.paper.liu_west import GRID, Swarm
 from filters.kernels.runtime.threads import for_each
 from filters.model import priors
-from filters.model.glm import Model
+from filters.model.glm import Frame, Model
 from filters.paper.origin_steps import Factor, is_calendar
-from filters.smc.particles import Cloud, Frame
+from filters.smc.particles import Cloud
 
 # Clouds are filled this many particles at a time, which stay in cache on the way from rows to columns.
 STRETCH = 8192

@@ -13,10 +13,9 @@ from filters.arrays import Floats, Integers
 from filters.kernels.paper.random_walks import NAMES, PARAMETERS, Walks
 from filters.model.dynamics import Gone, Growth
 from filters.model.factors import Kind, kinds_of, label, split
-from filters.model.glm import Model, Terms
+from filters.model.glm import Frame, Model, Terms
 from filters.smc import pruning
 from filters.smc.observations import RANGE, Observation, first_frame, observe
-from filters.smc.particles import Frame
 from filters.smc.state import Fit, State, Step
 from filters.triangle import exposure
 from filters.triangle.ledger import Rows, first_origin

@@ -23,9 +23,9 @@ from filters.reserve import risk_measures, systemic_risk
 from filters.reserve.forecast import Forecast
 from filters.reserve.scenarios import Cells, outstanding, simulate
 from filters.results import OneYear
+from filters.smc.particles import thinned
 from filters.smc.seeds import Use, generator
 from filters.smc.state import State
-from filters.smc.thinning import thinned
 from filters.triangle.changes import Arrival, Given, Place
 
 # Of each path's own filter and forecast. Their noise adds to the variance, so they are not fewer.

@@ -17,10 +17,10 @@ from filters.kernels.runtime.threads import spreading
 from filters.model import priors
 from filters.model.dynamics import Gone, Growth
 from filters.model.factors import Kind, indexes_of, kinds_of, label
-from filters.model.glm import Model
+from filters.model.glm import Frame, Model
 from filters.smc import common_shock, pruning, resampling
 from filters.smc.observations import Observation, as_evidence, first_frame, observe, opinions, with_recoveries
-from filters.smc.particles import Cloud, Frame
+from filters.smc.particles import Cloud
 from filters.smc.seeds import Use, generator
 from filters.smc.state import Fit, Look, State, Step
 from filters.triangle import exposure
@@ -146,7 +146,7 @@ class Marginal:
             if meanwhile:
                 meanwhile()
         if self.retire:
-            frame = without_closed(frame, pruning.oldest_open(model, now))
+            frame = pruning.without_closed(frame, pruning.oldest_open(model, now))
         weights = resampling.reweigh(cloud.weights, log_mass)
         return Cloud(frame, factors[keep], weights, cloud.parameters, gaussians, cloud.lineage)
 
@@ -185,10 +185,3 @@ class Marginal:
 def _with_origins(frame: Frame, rows: Rows, origins: list[int], step: int) -> Frame:
     new = range(frame.last_origin + 1, max(origins, default=0) + 1)
     return msgspec.structs.replace(frame, volumes=exposure.extend(frame.volumes, rows, new, step))
-
-
-def without_closed(frame: Frame, oldest: int) -> Frame:
-    oldest = min(oldest, frame.last_origin - exposure.MEMORY + 1)
-    return msgspec.structs.replace(
-        frame, volumes={i: each for i, each in frame.volumes.items() if i >= oldest}
-    )

@@ -11,8 +11,7 @@ from filters.arrays import Integers
 from filters.kernels.common.arguments import Evidence
 from filters.model import recoveries
 from filters.model.dynamics import Gone
-from filters.model.glm import Model
-from filters.smc.particles import Frame
+from filters.model.glm import Frame, Model
 from filters.triangle import exposure
 from filters.triangle.judgement import Judgement
 from filters.triangle.ledger import Rows, first_origin

@@ -1,47 +1,13 @@
 """What a filter knows of one line."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from msgspec import Struct
 
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import Gaussians
-
-
-class Volume(Struct, frozen=True, array_like=True):
-    """An origin's size as the model takes it: its exposure, or a stand-in where that cannot be used."""
-
-    log_size: float
-    change: float = 0.0  # The change in log exposure from the origin before.
-    doubt: float = 0.0  # A standard deviation for this origin's level alone.
-    base: float | None = None  # log exposure − log_size, if it has a positive exposure.
-    replaced: bool = False
-
-
-class Recoveries(Struct, frozen=True, array_like=True):
-    """Running totals over the cells that could have been negative; see `filters.model.recoveries`."""
-
-    expected: float = 0.0
-    count: int = 0
-    size: float = 0.0
-
-
-class Frame(Struct, frozen=True, kw_only=True):
-    """What turns a line's money into the model's numbers. The same for every particle.
-
-    A payment is counted in `unit`s, and its log-mean is `shift` + its origin's log size + its factors.
-    """
-
-    first_origin: int
-    unit: float
-    shift: float
-    volumes: dict[int, Volume]
-    recoveries: Recoveries = Recoveries()
-
-    @property
-    def last_origin(self) -> int:
-        return max(self.volumes)
+from filters.model.glm import Frame
+from filters.smc import resampling
 
 
 @dataclass(frozen=True)
@@ -78,3 +44,17 @@ class Cloud:
             within = self.gaussians.covariance[:, high * (high + 1) // 2 + low]
             covariance += np.einsum("n,nij->ij", self.weights, within)
         return mean, covariance
+
+
+def thinned(cloud: Cloud, count: int, random: np.random.Generator) -> Cloud:
+    """At most `count` particles. Its arrays are copies, or the cloud is the same one."""
+    if len(cloud.weights) <= count:
+        return cloud
+    chosen = resampling.systematic(cloud.weights, count, random)
+    return replace(
+        cloud,
+        weights=np.full(count, 1 / count),
+        parameters={name: values[chosen] for name, values in cloud.parameters.items()},
+        gaussians=Gaussians(*(each[chosen] for each in cloud.gaussians)),
+        lineage=np.empty((count, 0), dtype=np.int64),
+    )

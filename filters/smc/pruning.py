@@ -1,11 +1,12 @@
 """Which factors a line still needs. Dropping the rest keeps state and step cost constant for ever."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from filters.arrays import Integers
 from filters.model.factors import Kind, indexes_of, kinds_of, labels
-from filters.model.glm import Model
-from filters.smc.particles import Frame
+from filters.model.glm import Frame, Model
+from filters.triangle import exposure
 from filters.triangle.ledger import Row, Rows
 
 
@@ -50,3 +51,9 @@ def survivors(factors: Integers, wanted: Integers, shocks: Integers) -> Integers
     kept = np.isin(ordered, np.concatenate([wanted, labels(Kind.SHOCK, shocks)]))
     positions: Integers = order[kept | latest | (kinds == Kind.ANCHOR)]
     return positions
+
+
+def without_closed(frame: Frame, oldest: int) -> Frame:
+    """Without the volumes of origins that are closed, but for the few that a new exposure is compared with."""
+    oldest = min(oldest, frame.last_origin - exposure.MEMORY + 1)
+    return replace(frame, volumes={i: each for i, each in frame.volumes.items() if i >= oldest})

@@ -2,7 +2,8 @@
 
 import math
 
-from filters.smc.particles import Volume
+from msgspec import Struct
+
 from filters.triangle.ledger import Row, Rows
 
 # A change of exposure by more than this factor must be borne out by the origin's first payments.
@@ -10,6 +11,16 @@ SUSPECT = math.log(4.0)
 MOST_DOUBT = 2.0
 # How many of the latest origins are kept to compare with, however old they are.
 MEMORY = 3
+
+
+class Volume(Struct, frozen=True, array_like=True):
+    """An origin's size as the model takes it: its exposure, or a stand-in where that cannot be used."""
+
+    log_size: float
+    change: float = 0.0  # The change in log exposure from the origin before.
+    doubt: float = 0.0  # A standard deviation for this origin's level alone.
+    base: float | None = None  # log exposure − log_size, if it has a positive exposure.
+    replaced: bool = False
 
 
 def is_dormant(row: Row, step: int) -> bool:

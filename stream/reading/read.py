@@ -12,10 +12,10 @@ from stream.events.cells import Event
 from stream.reading.formats.detect import open_tables
 from stream.reading.options import MONTHS, ReadOptions
 from stream.reading.parse.headers import check_roles, line_named, listed, role_of, words
-from stream.reading.parse.layout import Layout, Table, holds_other_measure, layout_of
+from stream.reading.parse.layout import Layout, Table, check_cells, holds_other_measure, layout_of
 from stream.reading.triangles.cumulative import drop_future, settle_kinds
 from stream.reading.triangles.description import describe
-from stream.reading.triangles.raw_cells import Fact, check_cells, triangle_facts
+from stream.reading.triangles.raw_cells import Fact, triangle_facts
 from stream.reading.triangles.records import read_records
 from stream.reading.triangles.to_event import make_event, without_totals
 from stream.reading.triangles.transactions import as_payments, payment_facts

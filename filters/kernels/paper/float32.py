@@ -4,14 +4,13 @@ A plain number would widen a sum to double precision, so every constant here is 
 """
 
 import math
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from filters.arrays import Floats
 from filters.kernels.runtime import simd_math, splitmix
-from filters.kernels.runtime.jit import kernel, part
+from filters.kernels.runtime.jit import kernel, part, summing
 from filters.kernels.runtime.simd import WIDTH
 from filters.kernels.runtime.splitmix import Counter
 
@@ -28,7 +27,6 @@ _ATANH = tuple(Single(2 / k) for k in range(9, 0, -2))
 _SINE = tuple(Single((-1) ** k / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
 _COSINE = tuple(Single((-1) ** k / math.factorial(2 * k)) for k in range(5, -1, -1))
 # The compiler may add in any order, but on one machine it is always the same.
-summing = partial(part, fastmath={"contract", "reassoc"})
 
 
 @part
@@ -152,14 +150,6 @@ def dots(values: Singles, rows: Singles, j: int) -> tuple[Single, Single, Single
         value = values[lane]
         a, b, c, d = a + value * w[lane], b + value * x[lane], c + value * y[lane], d + value * z[lane]
     return a, b, c, d
-
-
-@summing
-def total(values: Floats) -> float:
-    result = 0.0
-    for at in range(len(values)):
-        result += values[at]
-    return result
 
 
 @kernel

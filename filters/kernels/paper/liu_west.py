@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.arrays import Floats, Integers
+from filters.kernels.common import resampling
 from filters.kernels.paper import float32
 from filters.kernels.paper.float32 import LANES, ONE, ZERO, Single, Singles
 from filters.kernels.paper.likelihood import SCRATCH, Payments, weigh
@@ -226,3 +227,14 @@ def advance(
         if drawing:
             store(new.moving, work, move.keep_moving, base, len(chosen))
             store(new.carried, work, move.keep_carried, base, len(chosen))
+
+
+@kernel
+def normalised(log_weights: Singles, top: float) -> tuple[Floats, float]:
+    """The weights and the sum of their squares, given the largest of their logs."""
+    weights = np.empty(len(log_weights))
+    for at in range(len(weights)):
+        gap = log_weights[at] - np.float32(top)
+        weights[at] = float32.exp(gap) if gap > np.float32(-80) else float32.ZERO
+    weights *= 1 / resampling.total(weights)
+    return weights, resampling.total(weights * weights)

@@ -95,6 +95,11 @@ def part(function: Function, **options: Any) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
+def summing(function: Function) -> Function:
+    """A `part` whose sums may be taken in any order, so that they are vector instructions."""
+    return part(function, fastmath={"contract", "reassoc"})
+
+
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 

@@ -18,8 +18,7 @@ from stream.reading.formats.dataframes import from_arrow
 from stream.reading.options import Grain, ReadOptions
 from stream.reading.parse.headers import assign, listed
 from stream.reading.parse.labels import Labels
-from stream.reading.parse.layout import Table
-from stream.reading.triangles.raw_cells import check_cells
+from stream.reading.parse.layout import Table, check_cells
 
 _GRAINS: dict[str, Grain] = {"Y": "year", "S": "half", "Q": "quarter", "M": "month"}
 _PLACE = "the Triangle"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, Literal
 
+from filters import limits
 from filters.errors import InputError
 from stream.reading.options import ReadOptions
 from stream.reading.parse.dates import is_period, read_moment, whole_number
@@ -331,3 +332,11 @@ def holds_other_measure(table: Table) -> bool:
     return any(map(names_other_measure, labels)) or any(
         names_other_measure(title, True) for title in titles[:1]
     )
+
+
+def check_cells(count: int, place: str) -> None:
+    if count > limits.CELLS:
+        raise InputError(
+            f"{place}: it makes {count:,} cells, over the limit of {limits.CELLS:,}. "
+            "Check the dates, use a longer grain, or split it by portfolio."
+        )

@@ -14,7 +14,7 @@ from stream.reading.options import Amounts, ReadOptions
 from stream.reading.parse.dates import read_moment
 from stream.reading.parse.headers import amounts_named, listed, squashed
 from stream.reading.parse.labels import Labels
-from stream.reading.parse.layout import Table
+from stream.reading.parse.layout import Table, check_cells
 from stream.reading.triangles.development import COUNTED, read_ages
 from stream.reading.triangles.origins import read_origins
 from stream.reading.triangles.records import Records
@@ -56,14 +56,6 @@ class Fact:
     @property
     def valuation(self) -> int:
         return self.origin.end - self.origin.months + self.age
-
-
-def check_cells(count: int, place: str) -> None:
-    if count > limits.CELLS:
-        raise InputError(
-            f"{place}: it makes {count:,} cells, over the limit of {limits.CELLS:,}. "
-            "Check the dates, use a longer grain, or split it by portfolio."
-        )
 
 
 def names_of(records: Records, line: str, warnings: list[str]) -> tuple[Labels, Labels]:

@@ -14,9 +14,10 @@ from stream.reading.options import MONTHS, ReadOptions
 from stream.reading.parse.dates import Moment, read_moment, valuation_month
 from stream.reading.parse.headers import amounts_named
 from stream.reading.parse.labels import Indices, Labels
+from stream.reading.parse.layout import check_cells
 from stream.reading.parse.money import Mark
 from stream.reading.triangles.origins import fiscal_lead, moments_of
-from stream.reading.triangles.raw_cells import Fact, Source, check_cells, names_of
+from stream.reading.triangles.raw_cells import Fact, Source, names_of
 from stream.reading.triangles.records import Records
 
 _BLOCK = 2**18

@@ -1,0 +1,72 @@
+"""Work on packed covariance matrices: the lower triangle, row after row, for `WIDTH` particles at once."""
+
+import numpy as np
+
+from filters.arrays import Floats, Integers
+from filters.kernels.common.arguments import Births, inherit
+from filters.kernels.runtime.jit import part
+from filters.kernels.runtime.simd import Lanes, get, put, same
+from filters.kernels.runtime.simd_math import add, pick, triangle
+
+
+@part
+def add_column(covariance: Floats, column: int, factor: Lanes, size: int, target: Floats, start: int) -> None:
+    """Add `factor` times the first `size` entries of a column to the rows of `target` from `start` on."""
+    for i in range(size):
+        add(target, start + i, factor * get(covariance, triangle(i, column)))
+
+
+@part
+def propagate(births: Births, particles: Integers, size: int, mean: Floats, covariance: Floats) -> None:
+    """Append the new factors to Gaussians that have `size` of them."""
+    for birth in range(len(births.shift)):
+        new = size + birth
+        row = triangle(new, 0)
+        for i in range(new):
+            put(covariance, row + i, same(0.0))
+        variance = pick(births.variance[birth], particles)
+        for slot in range(3):
+            if births.parents[birth, slot] >= 0:
+                coefficient = pick(births.coefficients[birth, slot], particles)
+                add_column(covariance, births.parents[birth, slot], coefficient, new, covariance, row)
+        put(covariance, row + new, variance + inherit(births, birth, particles, covariance, row))
+        put(mean, new, births.shift[birth] + inherit(births, birth, particles, mean, 0))
+
+
+@part
+def downdate(
+    covariance: Floats, gains: Floats, shrink: Floats, keep: Integers, scratch: Floats, packed: Floats
+) -> None:
+    """Pack covariance − Σ shrink × gain gainᵀ for the kept factors, in tiles of 4 by 2 that stay in registers."""
+    count, size = len(shrink), len(keep)
+    for i in range(size):  # Now each kept factor's gains lie together, after four places for scaled ones.
+        for seen in range(count):
+            put(scratch, (i + 4) * count + seen, get(gains, seen * gains.shape[1] + keep[i]))
+    for i in range(0, size, 4):
+        for k in range(4):
+            for seen in range(count):
+                put(scratch, 4 * seen + k, get(shrink, seen) * get(scratch, (i + k + 4) * count + seen))
+        for j in range(0, min(i + 4, size), 2):
+            a = b = c = d = e = f = g = h = same(0.0)
+            for seen in range(count):
+                left, right = get(scratch, (j + 4) * count + seen), get(scratch, (j + 5) * count + seen)
+                w, x = get(scratch, 4 * seen), get(scratch, 4 * seen + 1)
+                y, z = get(scratch, 4 * seen + 2), get(scratch, 4 * seen + 3)
+                a, b, c, d = a + w * left, b + w * right, c + x * left, d + x * right
+                e, f, g, h = e + y * left, f + y * right, g + z * left, h + z * right
+            subtract(covariance, keep, i, j, a, b, packed)
+            subtract(covariance, keep, i + 1, j, c, d, packed)
+            subtract(covariance, keep, i + 2, j, e, f, packed)
+            subtract(covariance, keep, i + 3, j, g, h, packed)
+
+
+@part
+def subtract(
+    covariance: Floats, keep: Integers, i: int, j: int, left: Lanes, right: Lanes, packed: Floats
+) -> None:
+    """Entries j and j + 1 of row i, as far as they lie in the lower triangle."""
+    if j <= i < len(keep):
+        row, old = triangle(i, 0) + j, keep[np.uint64(i)]
+        put(packed, row, get(covariance, triangle(old, keep[np.uint64(j)])) - left)
+        if j < i:
+            put(packed, row + 1, get(covariance, triangle(old, keep[np.uint64(j + 1)])) - right)
