@@ -17,14 +17,14 @@ import numpy as np
 
 from evoreserve.api.estimate import prepare
 from evoreserve.config import Config
-from evoreserve.evaluation.holdout import Trial
+from evoreserve.evaluation.holdout import Holdout
 from evoreserve.evaluation.scores import Score, combine
-from filters import fit
+from filters.fit import fit_cells
 from filters.kernels.runtime.threads import each_in_parallel
 from filters.reserve.forecast import by_origin
-from filters.reserve.scenarios import outstanding, simulate
+from filters.reserve.scenarios import outstanding, project
 from filters.smc.state import State
-from stream.validation import admit
+from stream.validation import validate
 
 LINES = ("comauto", "othliab", "ppauto", "wkcomp")
 ALL_LINES = (*LINES, "medmal", "prodliab")
@@ -37,9 +37,9 @@ def evoreserve(*arguments: object) -> bytes:
     return subprocess.run(command, check=True, capture_output=True).stdout
 
 
-def backtest(file: Path, as_of: object, *flags: object) -> list[Trial]:
+def backtest(file: Path, as_of: object, *flags: object) -> list[Holdout]:
     *trials, _ = evoreserve("backtest", file, "--as-of", as_of, "--json", *flags).splitlines()
-    return [msgspec.json.decode(line, type=Trial) for line in trials]
+    return [msgspec.json.decode(line, type=Holdout) for line in trials]
 
 
 def show(title: str, scores: Iterable[Score]) -> None:
@@ -51,7 +51,7 @@ def show(title: str, scores: Iterable[Score]) -> None:
     )
 
 
-def compare(title: str, trials: Iterable[Trial]) -> None:
+def compare(title: str, trials: Iterable[Holdout]) -> None:
     both = [each.run_off for each in trials if each.run_off and each.run_off.mack]
     show(title, (each.model for each in both))
     show("  Mack", (each.mack for each in both))
@@ -123,11 +123,9 @@ def stability(data: Path) -> None:
     """A reserve is the average of its scenarios' expected payments. How far can the most extreme one move it?"""
 
     def pull(event, threads) -> float:
-        state = fit.take(*admit(State(event.portfolio, settings), event), threads).state
-        wanted = {line: by_origin(*outstanding(state, state.model, line)) for line in state.fit.clouds}
-        sums = [
-            each.expected.sum(axis=1) for _, each in simulate(state, state.model, wanted, 10_000, threads)
-        ]
+        state = fit_cells(*validate(State(event.portfolio, settings), event), threads).state
+        wanted = {line: by_origin(*outstanding(state, state.model, line)) for line in state.fit.posteriors}
+        sums = [each.expected.sum(axis=1) for _, each in project(state, state.model, wanted, 10_000, threads)]
         return max((np.abs(each - each.mean()).max() / abs(each.sum()) for each in sums), default=0.0)
 
     pulls = []

@@ -92,14 +92,14 @@ def prior(lines, persistence=None):
 
 def exact(state, cells):
     """Only the scale of each line, which places the level's prior, is taken from the state."""
-    names = sorted(state.fit.clouds)
+    names = sorted(state.fit.posteriors)
     before = prior(len(names), state.settings.persistence)
     design, values = np.zeros((len(cells), *before.mean.shape)), np.zeros(len(cells))
     for row, cell in enumerate(cells):
         n, i, j = names.index(cell.line), cell.origin - 1, cell.development
-        frame = state.fit.clouds[cell.line].frame
+        scaling = state.fit.posteriors[cell.line].scaling
         design[row, n, :3, i], design[row, n, 3, i + j - 1] = (1, np.log(j), j), 1
-        values[row] = np.log(cell.incremental / frame.unit) - frame.shift
+        values[row] = np.log(cell.incremental / scaling.unit) - scaling.shift
     design = design.reshape(len(cells), -1)
     noise = np.log1p(THETA["variation"] ** 2) * np.eye(len(cells))
     gain = np.linalg.solve(design @ before.covariance @ design.T + noise, design @ before.covariance).T
@@ -113,10 +113,10 @@ def open_factors(state, truth):
     places.remove((1, SIZE - 1))  # log 1 = 0, so no cell has yet depended on the last r.
     kinds = [(Kind.LEVEL, 1), (Kind.RISE, 0), (Kind.DECAY, 0), (Kind.CALENDAR, 1)]
     codes = [label(kinds[k][0], i + kinds[k][1]) for k, i in places]
-    for n, (_, cloud) in enumerate(sorted(state.fit.clouds.items())):
+    for n, (_, posterior) in enumerate(sorted(state.fit.posteriors.items())):
         at = [np.ravel_multi_index((n, k, i), truth.mean.shape) for k, i in places]
-        assert np.isin(codes, cloud.factors).all()
-        found = cloud.moments(np.searchsorted(cloud.factors, codes))
+        assert np.isin(codes, posterior.factors).all()
+        found = posterior.moments(np.searchsorted(posterior.factors, codes))
         yield found, (truth.mean.ravel()[at], truth.covariance[np.ix_(at, at)])
 
 

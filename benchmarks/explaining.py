@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from evoreserve import Cell, Event, Settings, State, update
-from filters import fit
-from filters.monitoring.actual_vs_expected import Comparison
+from filters.fit import changes_in, steps_of
+from filters.monitoring.actual_vs_expected import Monitor
 from filters.monitoring.alerts import alerts
 from filters.monitoring.movement import movement
 from stream.events.diagonals import split
-from stream.validation import admit
+from stream.validation import validate
 
 HORIZON = 10
 
@@ -40,11 +40,11 @@ def measure(origins: int) -> None:
     *earlier, latest = split(Event(id="all", cells=tuple(cells)), "diagonal")
     history = Event(id="history", cells=tuple(cell for each in earlier for cell in each.cells))
     before, _ = update(State("default", Settings(horizon=HORIZON)), history, 1)
-    after, news = update(before, latest, 1)[0], fit.news_in(*admit(before, latest))
-    (step,) = fit.steps_of(news.new, before.timeline)
+    after, news = update(before, latest, 1)[0], changes_in(*validate(before, latest))
+    (step,) = steps_of(news.new, before.timeline)
 
     def explain() -> object:
-        comparison = Comparison(before)
+        comparison = Monitor(before)
         comparison.look(replace(before, ledger=news.ledger), before.fit, step)
         return comparison.actual_vs_expected(), alerts(comparison, 1), movement(before, after, news)
 

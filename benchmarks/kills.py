@@ -24,7 +24,7 @@ from state_store.store import Store
 from state_store.verify import verify
 from stream.events.messages import parse_message
 from stream.portfolios.cache import Portfolios
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.settings_policy import SettingsPolicy
 from tests.support.loopback import Broker, Served, broker, diagonals, eventually
 
 SOURCES = ("inbox", "http", "kafka")
@@ -61,7 +61,7 @@ def commits_in(store: Path) -> dict[str, bytes]:
     return {str(path.relative_to(store)): path.read_bytes() for path in store.glob("*/*/commits/*.json")}
 
 
-class Trial:
+class Holdout:
     def __init__(self, folder: Path, kafka: Broker, seed: int) -> None:
         self.store, self.inbox, self.clean = folder / "store", folder / "inbox", folder / "clean"
         self.kafka, self.chance = kafka, random.Random(seed)
@@ -137,7 +137,7 @@ class Trial:
 
     def finish(self) -> None:
         everything = [event for source in SOURCES for event in self.sent[source]]
-        with Portfolios(Store(self.clean, create=True), Policy(Settings(**SETTINGS))) as portfolios:
+        with Portfolios(Store(self.clean, create=True), SettingsPolicy(Settings(**SETTINGS))) as portfolios:
             outcomes = [portfolios.take(parse_message(json.dumps(event))) for event in everything]
         due = {each.result for each in outcomes if each.result and each.portfolio.startswith("kafka")}
         with self.start() as served, self.kafka.reading(self.topics["results"]) as published:
@@ -165,7 +165,7 @@ FAULTS = (
 
 
 def run(folder: Path, kafka: Broker, kills: int, seed: int) -> Counter[str]:
-    trial = Trial(folder, kafka, seed)
+    trial = Holdout(folder, kafka, seed)
     for turn in range(kills):
         trial.live_and_die(turn)
     trial.finish()

@@ -15,7 +15,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from filters.fit import news_in, steps_of
+from filters.fit import changes_in, steps_of
 from filters.kernels.common import tweedie
 from filters.kernels.paper.likelihood import SQUARES
 from filters.model import priors
@@ -27,7 +27,7 @@ from filters.paper.origin_steps import is_calendar
 from filters.smc.state import Fit, State
 from stream.events.diagonals import largest_development
 from stream.reading.read import read_table
-from stream.validation import admit
+from stream.validation import validate
 
 TABLE = liu_west_likelihood.normalisers(priors.POWERS[0])
 
@@ -77,26 +77,28 @@ class NumpyFilter:
     def value(self, parameters, name, line):
         return parameters[name][line] if name in self.model.learnt else np.full(self.count, parameters[name])
 
-    def bear(self, row, factors, parameters=None):
+    def draw_new_factors(self, row, factors, parameters=None):
         """Add the row's new factors: drawn, or without `parameters` at their expected values."""
         shocks = {}
-        for line, birth in row.births:
+        for line, new_factor in row.new_factors:
             value = sum(
                 x * factors[line, code] if x != 1 else factors[line, code]
-                for code, x in birth.parents.items()
+                for code, x in new_factor.parents.items()
             )
-            value = value + birth.shift if birth.shift or not birth.parents else value
+            value = value + new_factor.shift if new_factor.shift or not new_factor.parents else value
             if parameters is not None:
-                (kind, index), (z,), variance = split(birth.code), self.normals(1), birth.base
-                if birth.weight:
-                    variance += birth.weight * self.value(parameters, f"{kind.name.lower()}_step", line) ** 2
+                (kind, index), (z,), variance = split(new_factor.code), self.normals(1), new_factor.base
+                if new_factor.weight:
+                    variance += (
+                        new_factor.weight * self.value(parameters, f"{kind.name.lower()}_step", line) ** 2
+                    )
                 if kind == Kind.CALENDAR:
                     if index not in shocks:
                         (shocks[index],) = self.normals(1)
                     loading = self.value(parameters, "loading", line)
                     z = loading * shocks[index] + np.sqrt(1 - loading**2) * z
                 value = value + np.sqrt(variance) * z
-            factors[line, birth.code] = np.broadcast_to(value, self.count)
+            factors[line, new_factor.code] = np.broadcast_to(value, self.count)
 
     def log_likelihood(self, row, factors, parameters):
         total = np.zeros(self.count)
@@ -105,8 +107,8 @@ class NumpyFilter:
             design = np.einsum("ct,ctu->cu", each.terms.weights, each.terms.labels[:, :, None] == used)
             log_means = design @ np.stack([factors[line, code] for code in used.tolist()])
             log_means += each.terms.offset[:, None]
-            law = (self.value(parameters, name, line) for name in ("power", "variation"))
-            total += log_density(each.amounts, log_means, *law).sum(axis=0)
+            error_model = (self.value(parameters, name, line) for name in ("power", "variation"))
+            total += log_density(each.amounts, log_means, *error_model).sum(axis=0)
         return total
 
     def shrink(self, values, weights):
@@ -130,7 +132,7 @@ class NumpyFilter:
                 theta, theta_root = self.shrink(theta, weights)
                 psi, psi_root = self.shrink(np.stack([factors.pop(each) for each in calendars]), weights)
                 expected = factors | dict(zip(calendars, psi, strict=True))
-                self.bear(row, expected)
+                self.draw_new_factors(row, expected)
                 ahead = self.log_likelihood(row, expected, self.parameters(theta, ("power", "variation")))
                 totals = np.cumsum(weights * np.exp(ahead - ahead[weights > 0].max()).clip(max=1.0))
                 points = (np.arange(count) + self.random.random()) * (totals[-1] / count)
@@ -140,14 +142,17 @@ class NumpyFilter:
                 factors = {each: values[ancestors] for each, values in factors.items()}
                 factors |= zip(calendars, psi, strict=True)
             parameters = self.parameters(theta.clip(-priors.REACH, priors.REACH, out=theta), learnt)
-            self.bear(row, factors, parameters)
+            self.draw_new_factors(row, factors, parameters)
             weights = normalise(self.log_likelihood(row, factors, parameters) - ahead[ancestors])
             history.append((ancestors, {each: x for each, x in factors.items() if not is_calendar(each[1])}))
             lasting = {
                 (n, code) for n, each in enumerate(row.lines.values()) for code in each.lasting.tolist()
             }
             parents = {
-                (n, code) for later in rows[at + 1 :] for n, birth in later.births for code in birth.parents
+                (n, code)
+                for later in rows[at + 1 :]
+                for n, new_factor in later.new_factors
+                for code in new_factor.parents
             }
             factors = {
                 each: x
@@ -165,8 +170,8 @@ class NumpyFilter:
 
 def planned(event, settings, threads=None):
     """The filter, and the rows and start that it makes of a triangle."""
-    state, arrival = admit(State(event.portfolio, settings), event)
-    news = news_in(state, arrival)
+    state, arrival = validate(State(event.portfolio, settings), event)
+    news = changes_in(state, arrival)
     state = State(state.portfolio, settings, 0, state.timeline, state.horizon, news.ledger)
     method = LiuWest(state, state.model, threads)
     return method, *method.plan(Fit(), steps_of(news.new, state.timeline))

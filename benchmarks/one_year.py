@@ -25,11 +25,11 @@ def merz_wuthrich(paid: np.ndarray) -> tuple[float, float]:
             variances[j] = min(variances[j - 1] ** 2 / variances[j - 2], *variances[j - 2 : j])
     # By the development that an open origin has reached, and so youngest first.
     latest = np.array([paid[size - 1 - j, j] for j in range(size - 1)])
-    ultimates, doubt = latest * np.cumprod(factors[::-1])[::-1], variances / factors**2
-    later = latest / (volumes + latest) * doubt / volumes
-    estimation = doubt / volumes + np.cumsum(later[::-1])[::-1] - later
+    ultimates, prior_variance = latest * np.cumprod(factors[::-1])[::-1], variances / factors**2
+    later = latest / (volumes + latest) * prior_variance / volumes
+    estimation = prior_variance / volumes + np.cumsum(later[::-1])[::-1] - later
     older = np.maximum.outer(np.arange(size - 1), np.arange(size - 1))
-    error = np.sum(ultimates**2 * doubt / latest) + ultimates @ estimation[older] @ ultimates
+    error = np.sum(ultimates**2 * prior_variance / latest) + ultimates @ estimation[older] @ ultimates
     return float(np.sum(ultimates - latest)), float(np.sqrt(error))
 
 

@@ -23,7 +23,7 @@ from books import model_of, typical_triangle, upper_triangle
 from msgspec.structs import replace
 
 from evoreserve import Book, Event, Settings, State, update
-from filters.kernels.marginal import step
+from filters.kernels.marginal.covariance import downdate
 from filters.kernels.runtime.simd import WIDTH
 from filters.kernels.runtime.simd_math import workspace
 from state_store import checkpoint_format
@@ -131,7 +131,7 @@ def start() -> None:
         f"import numba {numba:.2f} s; --help {helped / numba:.2f} times that; a warm estimate {warm / numba:.1f} times"
     )
     # A copy of the kernels' package under another path would not be found, so the cache is hidden instead.
-    hide = "from filters.kernels import compiling; compiling._copy = lambda *_: None; "
+    hide = "from filters.kernels.runtime import jit; jit._copy = lambda *_: None; "
     hide += "from evoreserve.cli.main import main; main()"
     with tempfile.TemporaryDirectory() as folder:
         cold = seconds(run(sys.executable, "-c", hide, "estimate", ONTARIO, NUMBA_CACHE_DIR=folder), 1)
@@ -146,7 +146,7 @@ def blas() -> None:
     @numba.njit
     def repeatedly(count, covariance, gains, shrink, keep, scratch, packed):
         for _ in range(count):
-            step.downdate(covariance, gains, shrink, keep, scratch, packed)
+            downdate(covariance, gains, shrink, keep, scratch, packed)
 
     random, size, cells, count = np.random.default_rng(0), 89, 40, 500
     entries = size * (size + 1) // 2

@@ -2,7 +2,8 @@
 
 from typing import get_args
 
-from filters.model.settings import FilterName, Settings
+from filters.model.capabilities import FilterName
+from filters.model.settings import Settings
 from stream.update import warm_up
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from evoreserve.output.results import decoded
 from filters.errors import InputError
 from state_store.store import Store
 from stream.events.messages import as_message
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.settings_policy import SettingsPolicy
 
 try:
     import apache_beam as beam
@@ -43,7 +43,7 @@ class UpdateReserves(beam.PTransform):  # type: ignore[misc]
         super().__init__()
         chosen = configure(config, options)
         self._store = store
-        self._policy = Policy(chosen.settings, chosen.given, chosen.threads or 1)
+        self._policy = SettingsPolicy(chosen.settings, chosen.given, chosen.threads or 1)
 
     def expand(self, events: beam.PCollection) -> Any:
         take = TakeInOrder(Store(self._store, create=True).location, self._policy)

@@ -13,9 +13,9 @@ from filters.arrays import Floats, Integers
 from filters.errors import InputError
 from filters.kernels.common.arguments import Gaussians
 from filters.model import factors
-from filters.model.glm import Frame
+from filters.model.glm import Scaling
 from filters.model.settings import Settings
-from filters.smc.particles import Cloud
+from filters.smc.particles import Posterior
 from filters.smc.state import Expectations, Fit, State
 from filters.triangle.ledger import Ledger
 from filters.triangle.periods import Timeline
@@ -31,7 +31,7 @@ class DamagedCheckpoint(Exception):
 
 class LineHeader(Struct):
     name: str
-    frame: Frame
+    frame: Scaling  # The stored name.
     factors: list[str]
 
 
@@ -52,8 +52,8 @@ class Header(Struct):
 def dump(state: State) -> pa.Buffer:
     fit = state.fit
     lines = [
-        LineHeader(name, cloud.frame, [*map(factors.spell, cloud.factors.tolist())])
-        for name, cloud in fit.clouds.items()
+        LineHeader(name, posterior.scaling, [*map(factors.name_of, posterior.factors.tolist())])
+        for name, posterior in fit.posteriors.items()
     ]
     header = Header(
         state.portfolio,
@@ -68,12 +68,12 @@ def dump(state: State) -> pa.Buffer:
         state.expectations,
         fit.opening,
     )
-    names = next((list(cloud.parameters) for cloud in fit.clouds.values()), [])
+    names = next((list(posterior.parameters) for posterior in fit.posteriors.values()), [])
     fields = [(name, pa.float64()) for name in ("weight", *names)]
     fields += [(name, pa.large_list(kind)) for name, kind in _LISTS.items()]
     metadata = {_FORMAT: str(FORMAT), _HEADER: msgspec.json.encode(header)}
     schema = pa.schema(fields, metadata=metadata)
-    batches = [_batch(cloud, schema) for cloud in fit.clouds.values()]
+    batches = [_batch(posterior, schema) for posterior in fit.posteriors.values()]
     return _write(schema.with_metadata(metadata | {_CHECKSUM: _checksum(schema, batches)}), batches)
 
 
@@ -98,14 +98,14 @@ def _flat(values: Floats | Integers) -> pa.Array:
     )
 
 
-def _batch(cloud: Cloud, schema: pa.Schema) -> pa.RecordBatch:
-    psi = cloud.gaussians.mean[:, factors.kinds_of(cloud.factors) == factors.Kind.CALENDAR]
+def _batch(posterior: Posterior, schema: pa.Schema) -> pa.RecordBatch:
+    psi = posterior.gaussians.mean[:, factors.kinds_of(posterior.factors) == factors.Kind.CALENDAR]
     lists = [
         pa.LargeListArray.from_arrays(_flat(np.arange(len(each) + 1) * each.shape[1]), _flat(each))
-        for each in (*cloud.gaussians, psi, cloud.lineage)
+        for each in (*posterior.gaussians, psi, posterior.lineage)
     ]
     return pa.RecordBatch.from_arrays(
-        [*map(_flat, (cloud.weights, *cloud.parameters.values())), *lists], schema=schema
+        [*map(_flat, (posterior.weights, *posterior.parameters.values())), *lists], schema=schema
     )
 
 
@@ -146,12 +146,14 @@ def load(buffer: pa.Buffer | bytes) -> State:
         if not is_sound or version != FORMAT:
             raise DamagedCheckpoint("its checksum does not match")
         header = msgspec.json.decode(schema.metadata[_HEADER], type=Header)
-        clouds = {line.name: _cloud(line, batch) for line, batch in zip(header.lines, batches, strict=True)}
+        posteriors = {
+            line.name: _posterior(line, batch) for line, batch in zip(header.lines, batches, strict=True)
+        }
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, ZeroDivisionError) as error:
         raise DamagedCheckpoint(f"it cannot be read: {error}") from error
-    fit = Fit(header.steps, header.now, clouds, header.opening)
+    fit = Fit(header.steps, header.now, posteriors, header.opening)
     return State(
         header.portfolio,
         header.settings,
@@ -164,10 +166,10 @@ def load(buffer: pa.Buffer | bytes) -> State:
     )
 
 
-def _cloud(line: LineHeader, batch: pa.RecordBatch) -> Cloud:
+def _posterior(line: LineHeader, batch: pa.RecordBatch) -> Posterior:
     # Copied, since kernels are compiled for writable arrays.
     columns = {name: _values(batch[name]).copy() for name in batch.schema.names if name != "psi"}
     gaussians = Gaussians(columns.pop("mean"), columns.pop("covariance"))
     weights, lineage = columns.pop("weight"), columns.pop("lineage").astype(np.int64)
     labels = np.array([factors.parse(each) for each in line.factors], dtype=np.int64)
-    return Cloud(line.frame, labels, weights, columns, gaussians, lineage)
+    return Posterior(line.frame, labels, weights, columns, gaussians, lineage)

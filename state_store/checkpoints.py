@@ -20,7 +20,7 @@ def checkpoint_name(number: int, checksum: str) -> str:
     return f"{number:010d}-{checksum[:16]}.arrow"
 
 
-class Shelf:
+class Checkpoints:
     def __init__(self, log: Log) -> None:
         self.log = log
         self.folder = f"{log.folder}/checkpoints"

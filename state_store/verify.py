@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from state_store.checkpoint_format import DamagedCheckpoint
-from state_store.checkpoints import Shelf
+from state_store.checkpoints import Checkpoints
 from state_store.commit_log import Log
 from state_store.errors import DamagedStore
 
@@ -28,7 +28,7 @@ class Finding:
 def verify(log: Log) -> Finding:
     finding = Finding(log.folder)
     _verify_commits(log, finding)
-    _verify_checkpoints(Shelf(log), finding)
+    _verify_checkpoints(Checkpoints(log), finding)
     return finding
 
 
@@ -53,16 +53,16 @@ def _verify_commits(log: Log, finding: Finding) -> None:
             finding.faults.append(str(error))
 
 
-def _verify_checkpoints(shelf: Shelf, finding: Finding) -> None:
-    for number, name in shelf.listing():
+def _verify_checkpoints(checkpoints: Checkpoints, finding: Finding) -> None:
+    for number, name in checkpoints.listing():
         try:
-            shelf.check_not_ahead(number, name)
-            shelf.read(number, name)
+            checkpoints.check_not_ahead(number, name)
+            checkpoints.read(number, name)
             finding.checkpoints += 1
         except FileNotFoundError:
             continue  # A running daemon has just pruned it.
         except DamagedCheckpoint as error:
-            finding.damaged_checkpoints.append(f"{shelf.place(name)} is damaged: {error}")
+            finding.damaged_checkpoints.append(f"{checkpoints.place(name)} is damaged: {error}")
         except DamagedStore as error:
             if str(error) not in finding.faults:
                 finding.faults.append(str(error))

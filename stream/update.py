@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import msgspec
 
-from filters import fit
+from filters.fit import changes_in, fit_cells
 from filters.model.settings import Settings
-from filters.monitoring.actual_vs_expected import Comparison
+from filters.monitoring.actual_vs_expected import Monitor
 from filters.monitoring.alerts import alerts
 from filters.monitoring.movement import movement
-from filters.monitoring.warnings import cautions
+from filters.monitoring.warnings import warnings_of
 from filters.reserve.forecast import forecast
 from filters.reserve.one_year import one_year
 from filters.results import Diagnostics, Result
 from filters.smc.state import State
 from filters.triangle.judgement import Judgement
 from stream.events.cells import Cell, Event
-from stream.validation import admit
+from stream.validation import validate
 
 
 def update(state: State, event: Event, threads: int | None = None) -> tuple[State, Result]:
@@ -24,10 +24,10 @@ def update(state: State, event: Event, threads: int | None = None) -> tuple[Stat
 
     A known cell is ignored, a new one absorbed, and a changed one restated. Raises `InputError`.
     """
-    before, comparison = state, Comparison(state)
-    taken = fit.take(*admit(state, event), threads, comparison)
-    outlook = forecast(taken.state, threads)
-    state = replace(taken.state, sequence=before.sequence + 1, expectations=outlook.expectations)
+    before, monitor = state, Monitor(state)
+    fitted = fit_cells(*validate(state, event), threads, monitor)
+    outlook = forecast(fitted.state, threads)
+    state = replace(fitted.state, sequence=before.sequence + 1, expectations=outlook.expectations)
     return state, Result(
         portfolio=state.portfolio,
         sequence=state.sequence,
@@ -42,11 +42,11 @@ def update(state: State, event: Event, threads: int | None = None) -> tuple[Stat
         discounted=outlook.discounted,
         risk_adjustment=outlook.risk_adjustment,
         one_year=one_year(state, outlook, threads) if state.settings.one_year else None,
-        movement=movement(before, state, taken.news) if before.sequence else None,
-        actual_vs_expected=comparison.actual_vs_expected(),
-        alerts=alerts(comparison, len(outlook.lines)),
-        diagnostics=Diagnostics(ess=taken.ess),
-        warnings=cautions(taken, outlook),
+        movement=movement(before, state, fitted.changes) if before.sequence else None,
+        actual_vs_expected=monitor.actual_vs_expected(),
+        alerts=alerts(monitor, len(outlook.lines)),
+        diagnostics=Diagnostics(ess=fitted.ess),
+        warnings=warnings_of(fitted, outlook),
         judgement=_judgement(state),
     )
 
@@ -65,9 +65,9 @@ def revalued(state: State, result: Result, threads: int | None = None) -> Result
     )
 
 
-def has_news(state: State, event: Event) -> bool:
+def has_changes(state: State, event: Event) -> bool:
     """Whether the event holds a cell or an exposure that is new or changed."""
-    return bool(fit.news_in(*admit(state, event)))
+    return bool(changes_in(*validate(state, event)))
 
 
 def warm_up(settings: Settings) -> None:

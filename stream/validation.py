@@ -6,10 +6,12 @@ from itertools import pairwise
 
 from filters import limits
 from filters.errors import InputError
-from filters.paper import checks as paper_limits
-from filters.smc import marginal
+from filters.fit import filter_of
+from filters.paper import checks as checks
+from filters.smc.memory import bytes_needed
 from filters.smc.state import State
-from filters.triangle.changes import Arrival, Given, Place
+from filters.triangle.changes import InputCells, Place
+from filters.triangle.ledger import Entry, Row
 from filters.triangle.periods import parse_period
 from stream.events.cells import Event
 from stream.events.diagonals import largest_development
@@ -19,19 +21,19 @@ DEFAULT_YEARS = 10
 GAP_YEARS = 50
 
 
-def admit(state: State, event: Event) -> tuple[State, Arrival]:
+def validate(state: State, event: Event) -> tuple[State, InputCells]:
     """The state, with its timeline and horizon if this is its first event, and the event's cells."""
     try:
         if event.portfolio != state.portfolio:
             raise InputError(f"it was given to the portfolio {state.portfolio!r}. Give it to its own.")
         state = _with_timeline(state, event)
-        arrival = _arrival(event)
-        _check_size(state, arrival)
-        if state.settings.filter == "liu-west":
-            paper_limits.check_order(state, arrival)
+        incoming = _input_cells(event)
+        _check_size(state, incoming)
+        if not state.settings.capabilities.any_order:
+            _check_order(state, incoming)
     except InputError as error:
         raise InputError(f"portfolio {event.portfolio!r}, event {event.id!r}: {error}") from None
-    return state, arrival
+    return state, incoming
 
 
 def _with_timeline(state: State, event: Event) -> State:
@@ -55,8 +57,8 @@ def _with_timeline(state: State, event: Event) -> State:
     return replace(state, timeline=timeline, horizon=state.settings.horizon or default)
 
 
-def _arrival(event: Event) -> Arrival:
-    amounts: dict[Place, dict[int, Given]] = defaultdict(dict)
+def _input_cells(event: Event) -> InputCells:
+    amounts: dict[Place, dict[int, Entry]] = defaultdict(dict)
     exposures: dict[Place, float] = {}
     numbers = {origin: parse_period(origin).number for origin in {cell.origin for cell in event.cells}}
     for cell in event.cells:
@@ -66,18 +68,18 @@ def _arrival(event: Event) -> Arrival:
                 f"{where} has two exposures ({exposures[place]:,} and {cell.exposure:,}). Keep one."
             )
         if cell.amount is not None:
-            given = Given(float(cell.amount) + 0.0, cell.cumulative is not None)
+            given = Entry(cell.development, float(cell.amount) + 0.0, cell.cumulative is not None)
             if (first := amounts[place].setdefault(cell.development, given)) != given:
                 raise InputError(
                     f"{where} has development {cell.development} twice "
                     f"({first.amount:,} and {given.amount:,}). Keep one."
                 )
-    return Arrival(dict(amounts), exposures)
+    return InputCells(dict(amounts), exposures)
 
 
-def _check_size(state: State, arrival: Arrival) -> None:
+def _check_size(state: State, incoming: InputCells) -> None:
     timeline, settings = state.timeline, state.settings
-    places = {*arrival.amounts, *arrival.exposures}
+    places = {*incoming.amounts, *incoming.exposures}
     lines = len({*state.ledger, *(line for line, _ in places)})
     if lines > limits.LINES:
         raise InputError(f"it makes {lines:,} lines, and {limits.LINES} is the most. Split the portfolio.")
@@ -93,20 +95,41 @@ def _check_size(state: State, arrival: Arrival) -> None:
         raise InputError(
             f"it makes {span:,} origins, and {limits.ORIGINS:,} is the most. Use a longer grain."
         )
-    if settings.filter != "marginal":
-        paper_limits.check_size(state, lines, span)
-        return
-    open_origins = min(span, state.horizon // timeline.periods_per_origin + 1)
-    factors = open_origins * (1 + 2 / timeline.origins_per_year) + min(state.horizon, 30) + 8
-    particles = settings.particles or marginal.PARTICLES
-    needed = 8 * (
-        lines * (particles * factors * (factors + 3) / 2 + settings.scenarios)
-        + settings.scenarios * (2 * open_origins + state.horizon)
-        + particles * 8 * state.horizon
-    )
-    if needed > limits.STATE_BYTES:
+    if filter_of(state).workload(lines, span) > 1:
+        raise InputError(
+            f"{lines:,} lines of {span:,} origins to development {state.horizon:,} are too much for the "
+            f"{settings.filter} filter with {settings.particle_count:,} particles, since it takes all lines at once. "
+            "Use fewer particles or lines, or the marginal filter."
+        )
+    if (needed := bytes_needed(state, lines, span, settings.particle_count)) > limits.STATE_BYTES:
         raise InputError(
             f"it would need about {needed / 2**30:,.0f} GB of memory, "
             f"and {limits.STATE_BYTES // 2**30} GB is the most. "
             "Use fewer particles or scenarios, a shorter horizon, or fewer lines in one portfolio."
         )
+
+
+def _check_order(state: State, incoming: InputCells) -> None:
+    """For a filter that takes each line's new cells origin by origin, and cannot go back."""
+    new = [
+        (line, origin, development)
+        for (line, origin), cells in incoming.amounts.items()
+        for development in cells.keys()
+        - {entry.development for entry in state.ledger.get(line, {}).get(origin, Row()).entries}
+    ]
+    cure = "Send whole rows, oldest first (`replay --by row`), or use the marginal filter, which takes any order."
+    if len({each[1] for each in new}) > 1 and len({state.timeline.calendar(*each[1:]) for each in new}) == 1:
+        raise InputError(
+            f"its new cells are a diagonal, and the {state.settings.filter} filter cannot take one. {cure}"
+        )
+    latest = {
+        line: max((origin for origin, row in rows.items() if row.entries), default=-1)
+        for line, rows in state.ledger.items()
+    }
+    for line, origin, _ in sorted(new):
+        if origin < latest.get(line, origin):
+            label = state.timeline.origin_label
+            raise InputError(
+                f"it adds to origin {label(origin)} of line {line!r} after origin {label(latest[line])}, as a "
+                f"diagonal does, and the {state.settings.filter} filter cannot go back. {cure}"
+            )

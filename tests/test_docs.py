@@ -11,8 +11,8 @@ from click.testing import CliRunner
 
 from evoreserve.cli.main import main
 from evoreserve.config import load_config
+from filters.model.capabilities import CAPABILITIES
 from filters.model.priors import QUANTITIES
-from filters.smc import marginal
 from tests.support.triangles import ONTARIO
 
 ROOT = Path(__file__).parent.parent
@@ -41,7 +41,7 @@ def run_command(line):
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """In a folder with `claims.csv`, and with a store `reserves` unless the page makes its own."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(marginal, "PARTICLES", 32)
+    monkeypatch.setitem(CAPABILITIES, "marginal", CAPABILITIES["marginal"]._replace(particles=32))
     shutil.copy(ONTARIO, "claims.csv")
     if not any(re.search(r"^evoreserve replay", code, re.M) for _, code in blocks(page)):
         run_command("evoreserve replay claims.csv --store reserves --scenarios 64")

@@ -15,8 +15,8 @@ from stream.events.cells import Event
 from stream.events.diagonals import Order
 from stream.events.messages import as_message
 from stream.portfolios.cache import Portfolios
-from stream.portfolios.replay import check_store, feed_of, take_news
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.replay import check_store, feed_of, process_changes
+from stream.portfolios.settings_policy import SettingsPolicy
 from stream.portfolios.what_if import what_if
 
 
@@ -37,7 +37,7 @@ class Book:
     ) -> None:
         self._config = configure(config, options)
         self._store = Store(store, create=True)
-        policy = Policy(self._config.settings, self._config.given, self._config.threads)
+        policy = SettingsPolicy(self._config.settings, self._config.given, self._config.threads)
         self._portfolios = Portfolios(self._store, policy)
 
     def __enter__(self) -> Self:
@@ -69,7 +69,7 @@ class Book:
         with Portfolios(self._store, replace(self._portfolios.policy, settings=settings)) as portfolios:
             for text in (*reading.warnings, *check_store(portfolios, tables)):
                 warnings.warn(text, stacklevel=2)
-            return [decoded(result) for result in take_news(portfolios, feed_of(tables, by))]
+            return [decoded(result) for result in process_changes(portfolios, feed_of(tables, by))]
 
     def portfolios(self) -> list[str]:
         return self._store.portfolios()

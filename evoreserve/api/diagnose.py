@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from evoreserve.api.estimate import configure, prepare
-from evoreserve.api.load import Location, chosen_names, fitted, subjects_of
+from evoreserve.api.load import Location, chosen_names, fitted, load_portfolios
 from evoreserve.config import Config
 from filters.diagnostics import diagnose as diagnosis
 from filters.diagnostics.results import Diagnosis
@@ -55,7 +55,7 @@ def diagnoses(
             raise InputError(
                 "a store is diagnosed in the order of its own events. Leave `by` out, or give a table."
             )
-        states = (each.state() for each in subjects_of(source, store, config, names, as_of))
+        states = (each.state() for each in load_portfolios(source, store, config, names, as_of))
     else:
         reading, tables, settings = prepare(source, as_of, config)
         on_reading(reading)

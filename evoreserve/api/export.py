@@ -7,7 +7,7 @@ from typing import Any, get_args
 import pyarrow as pa
 
 from evoreserve.api.estimate import configure
-from evoreserve.api.load import Location, Subject, python_subjects
+from evoreserve.api.load import LoadedPortfolio, Location, load_named
 from evoreserve.output.atomic_file import check_target, replacing
 from evoreserve.output.scenario_tables import Detail, scenario_batches, scenario_schema
 from evoreserve.output.tables import TABLES, as_frame, tabulate
@@ -30,19 +30,19 @@ def tables_for(out: Location, tables: Sequence[str]) -> list[str]:
 
 
 def write_tables(
-    subjects: Sequence[Subject],
+    loaded: Sequence[LoadedPortfolio],
     out: Location,
     tables: Sequence[str],
     history: bool,
     by: Detail,
     threads: int | None,
 ) -> None:
-    results = [result for each in subjects for result in (each.history if history else [each.latest])]
+    results = [result for each in loaded for result in (each.history if history else [each.latest])]
     sheets = []
     for name in tables:
         table = None if name == "scenarios" else tabulate(results, name)
         sheets.append(
-            _scenarios(subjects, by, threads) if table is None else Sheet(name, table.schema, [table])
+            _scenarios(loaded, by, threads) if table is None else Sheet(name, table.schema, [table])
         )
     with replacing(check_target(out)) as draft:
         match Path(out).suffix.lower():
@@ -56,10 +56,10 @@ def write_tables(
                 write_csv(draft, sheets[0], byte_order_mark=not all(map(str.isascii, names)))
 
 
-def _scenarios(subjects: Sequence[Subject], by: Detail, threads: int | None) -> Sheet:
+def _scenarios(loaded: Sequence[LoadedPortfolio], by: Detail, threads: int | None) -> Sheet:
     if by not in get_args(Detail):
         raise InputError(f"by is {by!r}. Choose from {', '.join(get_args(Detail))}.")
-    batches = (batch for each in subjects for batch in scenario_batches(each.state(), by, threads))
+    batches = (batch for each in loaded for batch in scenario_batches(each.state(), by, threads))
     return Sheet("scenarios", scenario_schema(by), batches)
 
 
@@ -80,7 +80,7 @@ def export(
     check_target(out, source)
     tables, chosen = tables_for(out, [table] if isinstance(table, str) else table), configure(config, options)
     write_tables(
-        python_subjects(source, store, portfolio, as_of, chosen), out, tables, history, by, chosen.threads
+        load_named(source, store, portfolio, as_of, chosen), out, tables, history, by, chosen.threads
     )
 
 
@@ -96,5 +96,5 @@ def scenarios(
 ) -> Any:
     """The scenarios behind the latest results of a table or a `store`, as a pandas data frame."""
     chosen = configure(config, options)
-    sheet = _scenarios(python_subjects(source, store, portfolio, as_of, chosen), by, chosen.threads)
+    sheet = _scenarios(load_named(source, store, portfolio, as_of, chosen), by, chosen.threads)
     return as_frame(pa.concat_tables([sheet.schema.empty_table(), *sheet.batches]))

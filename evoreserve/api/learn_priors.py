@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from evoreserve.api.estimate import configure, prepare_and_warn
 from filters.arrays import Floats
 from filters.errors import InputError
-from filters.fit import news_in, steps_of
+from filters.fit import changes_in, steps_of
 from filters.kernels.runtime.threads import each_in_parallel
 from filters.model import priors
 from filters.model.factors import Kind, indexes_of, kinds_of
@@ -23,11 +23,11 @@ from filters.model.glm import Model, pattern_knots
 from filters.model.priors import FACTORS, PARAMETERS, Prior
 from filters.model.settings import Settings
 from filters.smc.marginal import Marginal
-from filters.smc.particles import Cloud
+from filters.smc.particles import Posterior
 from filters.smc.state import Fit, State
 from filters.triangle.ledger import entries
 from stream.events.cells import Event
-from stream.validation import admit
+from stream.validation import validate
 
 PASSES = 3
 PARTICLES = 256
@@ -38,8 +38,8 @@ WEIGHT_OF_PRIOR = 3
 NOT_LEARNT = {"calendar_step", "inflation_step", "loading", "growth", "level"}
 
 # The posterior mean and variance of each quantity, on the scale of its prior; a pattern's knot by its number.
-Posterior = dict[str | int, tuple[float, float]]
-Watch = Callable[[Iterable[list[Posterior]], str, int], Iterable[list[Posterior]]]
+Learnt = dict[str | int, tuple[float, float]]
+Watch = Callable[[Iterable[list[Learnt]], str, int], Iterable[list[Learnt]]]
 
 
 class LearntPriors(Struct, frozen=True):
@@ -67,7 +67,7 @@ def learn(
     events: Sequence[Event], settings: Settings, threads: int | None, passes: int, watch: Watch | None = None
 ) -> LearntPriors:
     """`settings` has a horizon. `watch` is given each pass's work, its title and its length."""
-    if settings.filter != "marginal":
+    if not settings.capabilities.full_model:
         raise InputError("priors are learnt with the marginal filter. Drop --filter.")
     timelines = {
         (each.origin_months, each.development_months): each for each in (event.timeline for event in events)
@@ -79,35 +79,35 @@ def learn(
         # Each fit has particles of its own, so that their noise averages out over the book.
         seeds = np.random.default_rng([settings.seed, number]).integers(2**63, size=len(events)).tolist()
         jobs = [(replace(settings, seed=seed), event) for seed, event in zip(seeds, events, strict=True)]
-        work: Iterable[list[Posterior]] = each_in_parallel(_posteriors, jobs, threads)
+        work: Iterable[list[Learnt]] = each_in_parallel(_learnt, jobs, threads)
         work = watch(work, f"Pass {number} of {passes}", len(events)) if watch else work
-        posteriors = [each for portfolio in work for each in portfolio]
-        if len(posteriors) < FEWEST_LINES:
+        learnt = [each for portfolio in work for each in portfolio]
+        if len(learnt) < FEWEST_LINES:
             raise InputError(
-                f"only {len(posteriors)} lines have payments. Give a book of at least {FEWEST_LINES}."
+                f"only {len(learnt)} lines have payments. Give a book of at least {FEWEST_LINES}."
             )
-        settings = _pooled(Model(settings, timeline, settings.horizon or 1), posteriors)
-    return LearntPriors(settings.preset, settings.priors, settings.pattern, len(posteriors))
+        settings = _pooled(Model(settings, timeline, settings.horizon or 1), learnt)
+    return LearntPriors(settings.preset, settings.priors, settings.pattern, len(learnt))
 
 
-def _posteriors(job: tuple[Settings, Event], threads: int) -> list[Posterior]:
+def _learnt(job: tuple[Settings, Event], threads: int) -> list[Learnt]:
     settings, event = job
-    state, arrival = admit(State(event.portfolio, settings), event)
-    ledger = news_in(state, arrival).ledger
+    state, incoming = validate(State(event.portfolio, settings), event)
+    ledger = changes_in(state, incoming).ledger
     state = State(state.portfolio, settings, 0, state.timeline, state.horizon, ledger)
-    method, fit = Marginal(state, state.model, threads, retire=False), Fit()
+    method, fit = Marginal(state, state.model, threads, prune=False), Fit()
     for step in steps_of(entries(ledger), state.timeline):
-        fit = method.step(fit, step)
-    return [_posterior(method.model, cloud) for cloud in fit.clouds.values()]
+        fit = method.advance(fit, step)
+    return [_learnt_by_line(method.model, posterior) for posterior in fit.posteriors.values()]
 
 
-def _posterior(model: Model, cloud: Cloud) -> Posterior:
-    result: Posterior = {}
-    for name, values in cloud.parameters.items():
+def _learnt_by_line(model: Model, posterior: Posterior) -> Learnt:
+    result: Learnt = {}
+    for name, values in posterior.parameters.items():
         free = priors.unconstrain(PARAMETERS[name].scale, values)
-        mean = float(np.sum(free * cloud.weights))
-        result[name] = (mean, float(np.sum((free - mean) ** 2 * cloud.weights)))
-    kinds, indexes = kinds_of(cloud.factors), indexes_of(cloud.factors)
+        mean = float(np.sum(free * posterior.weights))
+        result[name] = (mean, float(np.sum((free - mean) ** 2 * posterior.weights)))
+    kinds, indexes = kinds_of(posterior.factors), indexes_of(posterior.factors)
     columns: dict[str | int, int] = {
         int(indexes[at]): int(at) for at in np.flatnonzero(kinds == Kind.PATTERN)
     }
@@ -115,14 +115,14 @@ def _posterior(model: Model, cloud: Cloud) -> Posterior:
         # The latest origin's factors would be the least known; the first origin's have seen every development.
         if Kind[name.upper()] in kinds:
             columns[name] = int(np.argmax(kinds == Kind[name.upper()]))
-    means, covariance = cloud.moments(np.array(list(columns.values())))
+    means, covariance = posterior.moments(np.array(list(columns.values())))
     return result | {name: (means[at], covariance[at, at]) for at, name in enumerate(columns)}
 
 
-def _pooled(model: Model, posteriors: list[Posterior]) -> Settings:
+def _pooled(model: Model, lines: list[Learnt]) -> Settings:
     gathered = defaultdict(list)
-    for posterior in posteriors:
-        for name, moments in posterior.items():
+    for line in lines:
+        for name, moments in line.items():
             gathered[name].append(moments)
     learnt, knots = dict(model.settings.priors), pattern_knots(model.horizon)
     offsets = np.zeros(len(knots))

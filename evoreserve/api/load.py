@@ -11,8 +11,8 @@ import msgspec
 
 from evoreserve.api.estimate import prepare
 from evoreserve.config import Config
-from filters import fit
 from filters.errors import InputError
+from filters.fit import fit_cells
 from filters.model.settings import VALUATION, Settings
 from filters.results import Result
 from filters.smc.state import State
@@ -21,16 +21,16 @@ from stream.events.cells import Event
 from stream.events.diagonals import Order, split
 from stream.portfolios.cache import Portfolios
 from stream.portfolios.commit_fields import event_of
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.settings_policy import SettingsPolicy
 from stream.reading.read import Reading
 from stream.update import revalued, update
-from stream.validation import admit
+from stream.validation import validate
 
 Location = str | os.PathLike[str]
 
 
 @dataclass
-class Subject:
+class LoadedPortfolio:
     """One portfolio. Its state is large, so it is not kept, and is made only for those who ask."""
 
     latest: Result
@@ -42,7 +42,7 @@ class Subject:
         return [*self.read_earlier(), self.latest]
 
 
-def subjects_of(
+def load_portfolios(
     source: object,
     store: Location | None,
     config: Config,
@@ -51,7 +51,7 @@ def subjects_of(
     *,
     on_reading: Callable[[Reading], None] = lambda _: None,
     progress: Callable[[Sequence[Any]], Iterable[Any]] = iter,
-) -> list[Subject]:
+) -> list[LoadedPortfolio]:
     """Those with one of the `names`, or all. A table is replayed in memory, as `replay` would."""
     if (source is None) == (store is None):
         raise InputError("give either a table or a store, and not both.")
@@ -60,7 +60,7 @@ def subjects_of(
             raise InputError("a store is taken as it stands. Leave `as_of` out, or give a table.")
         opened = Store(store)
         chosen = chosen_names(opened.portfolios(), names, opened.location)
-        found = [each for name in progress(chosen) if (each := stored_subject(opened, name, config))]
+        found = [each for name in progress(chosen) if (each := load_stored(opened, name, config))]
         if not found:
             raise InputError(f"{opened.location} has no result yet. Send it an event, or replay a file.")
         return found
@@ -79,17 +79,17 @@ def chosen_names(known: list[str], names: Sequence[str], place: str) -> list[str
     return list(dict.fromkeys(names)) or known
 
 
-def viewing_policy(config: Config) -> Policy:
+def viewing_policy(config: Config) -> SettingsPolicy:
     """A reader may value a stored portfolio in its own way, but not fit it in another."""
-    return Policy(config.settings, config.given - VALUATION, config.threads)
+    return SettingsPolicy(config.settings, config.given - VALUATION, config.threads)
 
 
 def with_valuation(state: State, config: Config) -> State:
-    chosen = Policy(config.settings, config.given & VALUATION)
+    chosen = SettingsPolicy(config.settings, config.given & VALUATION)
     return replace(state, settings=chosen.applied_to(state.settings))
 
 
-def stored_subject(store: Store, name: str, config: Config) -> Subject | None:
+def load_stored(store: Store, name: str, config: Config) -> LoadedPortfolio | None:
     """None if the portfolio has no result yet."""
     commit = Portfolios(store, viewing_policy(config)).check_settings(name)
     if commit is None:
@@ -104,16 +104,16 @@ def stored_subject(store: Store, name: str, config: Config) -> Subject | None:
         return with_valuation(found, config)
 
     latest = revalued(state(), published, config.threads) if config.given & VALUATION else published
-    return Subject(latest, state, lambda: stored_results(store, name, published.sequence - 1))
+    return LoadedPortfolio(latest, state, lambda: stored_results(store, name, published.sequence - 1))
 
 
 def stored_results(store: Store, name: str, count: int) -> list[Result]:
     return [msgspec.json.decode(each, type=Result) for each in islice(store.history(name), count)]
 
 
-def _replayed(table: Event, settings: Settings, threads: int | None) -> Subject:
+def _replayed(table: Event, settings: Settings, threads: int | None) -> LoadedPortfolio:
     """The one-year view is slow, and is given for the last result alone."""
-    order: Order = "diagonal" if settings.filter == "marginal" else "row"
+    order: Order = "diagonal" if settings.capabilities.steps_by_diagonal else "row"
     events, results = split(table, order), []
     state = State(table.portfolio, msgspec.structs.replace(settings, one_year=False))
     for event in events:
@@ -122,7 +122,7 @@ def _replayed(table: Event, settings: Settings, threads: int | None) -> Subject:
         )
         results.append(result)
 
-    return Subject(
+    return LoadedPortfolio(
         results.pop(), lambda: _fitted(State(table.portfolio, settings), events, threads), lambda: results
     )
 
@@ -130,7 +130,7 @@ def _replayed(table: Event, settings: Settings, threads: int | None) -> Subject:
 def _fitted(state: State, events: Iterable[Event], threads: int | None) -> State:
     """With no forecast on the way, so it holds no expectations."""
     for event in events:
-        state = replace(fit.take(*admit(state, event), threads).state, sequence=state.sequence + 1)
+        state = replace(fit_cells(*validate(state, event), threads).state, sequence=state.sequence + 1)
     return state
 
 
@@ -139,11 +139,13 @@ def fitted(table: Event, settings: Settings, by: Order | None, threads: int | No
     return _fitted(State(table.portfolio, settings), [table] if by is None else split(table, by), threads)
 
 
-def python_subjects(
+def load_named(
     source: object,
     store: Location | None,
     portfolio: str | Sequence[str],
     as_of: str | int | None,
     config: Config,
-) -> list[Subject]:
-    return subjects_of(source, store, config, [portfolio] if isinstance(portfolio, str) else portfolio, as_of)
+) -> list[LoadedPortfolio]:
+    return load_portfolios(
+        source, store, config, [portfolio] if isinstance(portfolio, str) else portfolio, as_of
+    )

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from evoreserve.api.estimate import configure
-from evoreserve.api.load import Location, python_subjects
+from evoreserve.api.load import Location, load_named
 from evoreserve.output.results import Results, by_portfolio
 
 
@@ -13,5 +13,5 @@ def revalue(
     store: Location, *, portfolio: str | Sequence[str] = (), config: str | Path | None = None, **options: Any
 ) -> Results:
     """A store's latest results with other `discount`, `risk_adjustment`, `quantiles` or `one_year`. Stores nothing."""
-    subjects = python_subjects(None, store, portfolio, None, configure(config, options))
-    return by_portfolio(each.latest for each in subjects)
+    loaded = load_named(None, store, portfolio, None, configure(config, options))
+    return by_portfolio(each.latest for each in loaded)

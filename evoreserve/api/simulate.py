@@ -118,7 +118,7 @@ def _portfolio(model: Model, name: str, span: range, lines: dict[str, SimulatedL
                 parameters=_parameters(model, line),
                 factors={
                     kind: {period: line.factors[code] + shift for period, (code, shift) in path.items()}
-                    for kind, path in paths(model, line.frame, line.factors).items()
+                    for kind, path in paths(model, line.scaling, line.factors).items()
                 },
                 log_means=dict(zip(labels, line.log_means.tolist(), strict=True)),
             )
@@ -130,6 +130,6 @@ def _portfolio(model: Model, name: str, span: range, lines: dict[str, SimulatedL
 def _parameters(model: Model, line: SimulatedLine) -> dict[str, float]:
     values = {name: float(value) for name, value in line.parameters.items() if model.has(name)}
     dispersion = model.dispersion_in_money(
-        np.array(values["variation"] ** 2), values["power"], line.frame.unit
+        np.array(values["variation"] ** 2), values["power"], line.scaling.unit
     )
     return values | {"dispersion": float(dispersion)}

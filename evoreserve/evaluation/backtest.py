@@ -9,7 +9,7 @@ from typing import Any
 from msgspec import Struct
 
 from evoreserve.api.estimate import configure, prepare_and_warn
-from evoreserve.evaluation.holdout import Comparison, Trial, trial
+from evoreserve.evaluation.holdout import Forecasts, Holdout, holdout
 from evoreserve.evaluation.scores import Scores, combine
 from filters.errors import InputError
 from filters.kernels.runtime.threads import each_in_parallel
@@ -31,7 +31,7 @@ class Tally(Struct, frozen=True):
 
 
 class Backtest(Struct, frozen=True):
-    trials: tuple[Trial, ...]
+    trials: tuple[Holdout, ...]
     overall: Tally
     groups: dict[str, Tally]
 
@@ -41,7 +41,7 @@ def group_of(portfolio: str) -> str:
     return portfolio.rpartition("-")[0]
 
 
-def _standing(comparisons: Sequence[Comparison]) -> Standing:
+def _standing(comparisons: Sequence[Forecasts]) -> Standing:
     return Standing(
         combine([each.model for each in comparisons]),
         combine([each.model for each in comparisons if each.mack]),
@@ -49,14 +49,14 @@ def _standing(comparisons: Sequence[Comparison]) -> Standing:
     )
 
 
-def _tally(trials: Sequence[Trial]) -> Tally:
+def _tally(trials: Sequence[Holdout]) -> Tally:
     return Tally(
         _standing([each.run_off for each in trials if each.run_off]),
         _standing([step for each in trials for step in each.next_diagonals]),
     )
 
 
-def gather(trials: Iterable[Trial]) -> Backtest:
+def gather(trials: Iterable[Holdout]) -> Backtest:
     ordered = tuple(sorted(trials, key=lambda each: each.portfolio))
     if not any(each.run_off for each in ordered):
         raise InputError(f"there is nothing to score. {ordered[0].warnings[0]} Choose another --as-of.")
@@ -67,14 +67,14 @@ def gather(trials: Iterable[Trial]) -> Backtest:
     return Backtest(ordered, _tally(ordered), tallies)
 
 
-def run_trials(
+def run_holdouts(
     events: Sequence[Event], as_of: str | int, settings: Settings, threads: int | None
-) -> Iterator[Trial]:
-    return each_in_parallel(partial(_trial, as_of, settings), events, threads)
+) -> Iterator[Holdout]:
+    return each_in_parallel(partial(_holdout, as_of, settings), events, threads)
 
 
-def _trial(as_of: str | int, settings: Settings, event: Event, threads: int | None) -> Trial:
-    return trial(event, as_of, settings, threads)
+def _holdout(as_of: str | int, settings: Settings, event: Event, threads: int | None) -> Holdout:
+    return holdout(event, as_of, settings, threads)
 
 
 def backtest(
@@ -83,4 +83,4 @@ def backtest(
     """Forecast each portfolio from what was known at `as_of`, and score it against the rest of the table."""
     chosen = configure(config, options)
     reading, _, settings = prepare_and_warn(source, as_of, chosen)
-    return gather(run_trials(reading.events, as_of, settings, chosen.threads))
+    return gather(run_holdouts(reading.events, as_of, settings, chosen.threads))

@@ -11,22 +11,22 @@ from evoreserve.evaluation.mack import mack
 from evoreserve.evaluation.scores import Score, score_lognormal, score_scenarios
 from filters.arrays import Floats
 from filters.errors import InputError
-from filters.fit import news_in
+from filters.fit import changes_in
 from filters.model.settings import Settings
-from filters.reserve.scenarios import Cells, outstanding, simulate
+from filters.reserve.scenarios import FutureCells, outstanding, project
 from filters.smc.state import State
 from filters.triangle.ledger import Ledger, Rows
 from stream.events.cells import Event
 from stream.events.diagonals import known_at, split
 from stream.update import update
-from stream.validation import admit
+from stream.validation import validate
 
 NEXT_DIAGONAL_SCENARIOS = 1000
 # By line and origin: the development to which a forecast runs, and what had been paid by then.
 Targets = dict[str, dict[int, tuple[int, float]]]
 
 
-class Comparison(Struct, frozen=True, omit_defaults=True):
+class Forecasts(Struct, frozen=True, omit_defaults=True):
     """The forecasts made at one valuation. `mack` is absent where Mack's method does not apply."""
 
     valuation: str
@@ -34,31 +34,31 @@ class Comparison(Struct, frozen=True, omit_defaults=True):
     mack: Score | None = None
 
 
-class Trial(Struct, frozen=True, kw_only=True, omit_defaults=True):
+class Holdout(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """`run_off` is absent if the file holds nothing to score against; `warnings` then says why."""
 
     portfolio: str
-    run_off: Comparison | None = None
-    next_diagonals: tuple[Comparison, ...] = ()
+    run_off: Forecasts | None = None
+    next_diagonals: tuple[Forecasts, ...] = ()
     warnings: tuple[str, ...] = ()
 
 
-def trial(event: Event, as_of: str | int, settings: Settings, threads: int | None = 1) -> Trial:
+def holdout(event: Event, as_of: str | int, settings: Settings, threads: int | None = 1) -> Holdout:
     """`event` is the portfolio's whole table, and `settings` has a horizon. Bad data never raises."""
     known = known_at(event, as_of)
     if known is None:
-        return Trial(portfolio=event.portfolio, warnings=(f"No cell is known as of {as_of}.",))
+        return Holdout(portfolio=event.portfolio, warnings=(f"No cell is known as of {as_of}.",))
     try:
-        return _trial(event, known, settings, threads)
+        return _holdout(event, known, settings, threads)
     except InputError as error:
-        return Trial(portfolio=event.portfolio, warnings=(str(error),))
+        return Holdout(portfolio=event.portfolio, warnings=(str(error),))
 
 
-def _trial(event: Event, known: Event, settings: Settings, threads: int | None) -> Trial:
-    everything = news_in(*admit(State(event.portfolio, settings), event)).ledger
+def _holdout(event: Event, known: Event, settings: Settings, threads: int | None) -> Holdout:
+    everything = changes_in(*validate(State(event.portfolio, settings), event)).ledger
     # The fit does not depend on the number of scenarios, and the steps' own reserves are not scored.
     state, ahead = State(event.portfolio, replace(settings, scenarios=2)), []
-    for each in split(known, "diagonal") if settings.filter == "marginal" else [known]:
+    for each in split(known, "diagonal") if settings.capabilities.steps_by_diagonal else [known]:
         state, result = update(state, each, threads)
         targets = _targets(state, everything, state.fit.now + 1)
         ahead.append(_compare(state, targets, min(settings.scenarios, NEXT_DIAGONAL_SCENARIOS), threads))
@@ -66,7 +66,7 @@ def _trial(event: Event, known: Event, settings: Settings, threads: int | None) 
     run_off = _compare(state, _targets(state, everything, math.inf), settings.scenarios, threads)
     warnings = () if run_off else (f"The file has no cell after {result.valuation} to score against.",)
     scored = tuple(each for each in ahead if each)
-    return Trial(portfolio=event.portfolio, run_off=run_off, next_diagonals=scored, warnings=warnings)
+    return Holdout(portfolio=event.portfolio, run_off=run_off, next_diagonals=scored, warnings=warnings)
 
 
 def _targets(state: State, everything: Ledger, until: float) -> Targets:
@@ -85,7 +85,7 @@ def _targets(state: State, everything: Ledger, until: float) -> Targets:
     return targets
 
 
-def _compare(state: State, targets: Targets, count: int, threads: int | None) -> Comparison | None:
+def _compare(state: State, targets: Targets, count: int, threads: int | None) -> Forecasts | None:
     ends = [
         (state.ledger[line][origin], *end) for line, each in targets.items() for origin, end in each.items()
     ]
@@ -93,16 +93,16 @@ def _compare(state: State, targets: Targets, count: int, threads: int | None) ->
         return None
     paid, outcome = math.fsum(row.paid for row, _, _ in ends), math.fsum(amount for _, _, amount in ends)
     model, wanted = state.model, {}
-    for line in state.fit.clouds:
+    for line in state.fit.posteriors:
         origins, developments = outstanding(state, model, line)
         scored = developments <= np.array([targets[line][origin][0] for origin in origins.tolist()])
         groups = np.zeros((1, scored.sum()), dtype=np.int64)
-        wanted[line] = Cells(origins[scored], developments[scored], groups, np.ones(groups.shape))
+        wanted[line] = FutureCells(origins[scored], developments[scored], groups, np.ones(groups.shape))
     mean, payments = 0.0, np.zeros(count)
-    for _, scenarios in simulate(state, model, wanted, count, threads):
+    for _, scenarios in project(state, model, wanted, count, threads):
         mean, payments = mean + float(scenarios.cell_means.sum()), payments + scenarios.payments[:count, 0]
     valuation = state.timeline.calendar_label(state.fit.now)
-    return Comparison(
+    return Forecasts(
         valuation, score_scenarios(paid, mean, payments, outcome), _mack(state, targets, paid, outcome)
     )
 

@@ -14,8 +14,9 @@ from filters.diagnostics.correlation import associate, between_lines
 from filters.diagnostics.exploratory import explore
 from filters.diagnostics.results import Association, LineDiagnosis
 from filters.diagnostics.smoothing import diagnose_lines
+from filters.model.capabilities import FilterName
 from filters.model.priors import Prior
-from filters.model.settings import FilterName, Settings
+from filters.model.settings import Settings
 from filters.reserve import risk_measures
 from filters.reserve.forecast import forecast
 from filters.smc.state import State
@@ -81,7 +82,7 @@ def _fitted(file: str, settings: Settings, threads: int | None) -> State:
     """By rows, as the paper goes. Its own filters do that with a whole triangle, and start from its GLM."""
     (table,) = read_table(str(paper_figures.DATA / file)).events
     settings = replace(settings, horizon=max(cell.development for cell in table.cells))
-    return fitted(table, settings, "row" if settings.filter == "marginal" else None, threads)
+    return fitted(table, settings, "row" if settings.capabilities.steps_by_diagonal else None, threads)
 
 
 def _pearson(found: Association | None) -> float:
@@ -138,7 +139,7 @@ def _error_knowing(state: State, line: str) -> float:
     }
     true |= {
         "power": power,
-        "variation": (dispersion * state.fit.clouds[line].frame.unit ** (power - 2)) ** 0.5,
+        "variation": (dispersion * state.fit.posteriors[line].scaling.unit ** (power - 2)) ** 0.5,
     }
     true["calendar_step"] = paper_figures.SIMULATED_CALENDAR_STEPS[line]
     settings = replace(state.settings, particles=2, priors={key: Prior(value) for key, value in true.items()})
@@ -155,7 +156,7 @@ def simulated(settings: Settings, threads: int | None) -> Figures:
     for name, line in diagnose_lines(state, threads).items():
         found[f"{name}: RMSE of log μ, filtered"] = _error(name, _logs(line, "filtered"))
         found[f"{name}: RMSE of log μ, smoothed"] = _error(name, _logs(line, "fitted"))
-        if settings.filter == "marginal":
+        if settings.capabilities.full_model:
             found[f"{name}: RMSE of log μ, smoothed with the true Θ"] = _error_knowing(state, name)
         for key in ("power", "dispersion") if state.model.family == "tweedie" else ():
             each = line.parameters[key]

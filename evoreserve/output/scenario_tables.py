@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from evoreserve.output.tables import schema_of
 from filters.reserve.forecast import discounts, periods_ahead
-from filters.reserve.scenarios import Cells, outstanding, simulate
+from filters.reserve.scenarios import FutureCells, outstanding, project
 from filters.smc.state import State
 
 Detail = Literal["line", "origin", "period"]
@@ -22,7 +22,7 @@ def scenario_batches(state: State, by: Detail, threads: int | None) -> Iterator[
     """They are the very scenarios of the result. `present_value` is null where there is no discounting."""
     model, count, timeline = state.model, state.settings.scenarios, state.timeline
     wanted, labels = {}, {}
-    for line in state.fit.clouds:
+    for line in state.fit.posteriors:
         origins, developments = outstanding(state, model, line)
         ahead = periods_ahead(state, model, origins, developments)
         keys = {"line": 0 * origins, "origin": origins, "period": state.fit.now + 1 + ahead}[by]
@@ -30,8 +30,8 @@ def scenario_batches(state: State, by: Detail, threads: int | None) -> Iterator[
         spell = timeline.origin_label if by == "origin" else timeline.calendar_label
         labels[line] = [line] if by == "line" else [*map(spell, distinct.tolist())]
         worth = np.vstack([np.ones(len(keys)), discounts(state, model, origins, developments)])
-        wanted[line] = Cells(origins, developments, np.vstack([groups, groups + len(distinct)]), worth)
-    for line, scenarios in simulate(state, model, wanted, count, threads):
+        wanted[line] = FutureCells(origins, developments, np.vstack([groups, groups + len(distinct)]), worth)
+    for line, scenarios in project(state, model, wanted, count, threads):
         for column, label in enumerate(labels[line]):
             texts = {"portfolio": state.portfolio, "line": line, by: label}
             values = scenarios.payments[:count, column + len(labels[line])]

@@ -9,7 +9,7 @@ from msgspec.structs import asdict
 from filters.errors import InputError
 from filters.results import Change, LineSummary, Result, Summary
 
-Row = dict[str, str | int | float | None]
+TableRow = dict[str, str | int | float | None]
 
 _TEXT = {"portfolio", "event", "valuation", "line", "origin", "period", "kind", "message", "parameter"}
 _WHOLE = {"sequence", "development", "scenario"}
@@ -17,13 +17,13 @@ _KEYS = ("portfolio", "sequence", "event", "valuation")
 _OUTCOME = ("line", "origin", "development", "period", "actual", "expected")
 
 
-def _levels(name: str, figures: dict[str, float]) -> Row:
+def _levels(name: str, figures: dict[str, float]) -> TableRow:
     return {f"{name}_{level}": figure for level, figure in figures.items()}
 
 
-def _summary(summary: Summary) -> Row:
+def _summary(summary: Summary) -> TableRow:
     names = ("paid", "mean", "sd", "simulation_error", "low", "high", "ultimate", "exposure", "loss_ratio")
-    row: Row = {name: getattr(summary, name) for name in names}
+    row: TableRow = {name: getattr(summary, name) for name in names}
     if summary.present_value is not None:
         row["present_value"] = summary.present_value
     row |= _levels("quantile", summary.quantiles) | _levels("tvar", summary.tvar)
@@ -33,8 +33,8 @@ def _summary(summary: Summary) -> Row:
     )
 
 
-def _valuation(result: Result, line: str | None) -> Row:
-    row: Row = {}
+def _valuation(result: Result, line: str | None) -> TableRow:
+    row: TableRow = {}
     for name, whole in (("discounted", result.discounted), ("one_year", result.one_year)):
         if whole is not None:
             part = whole if line is None else whole.lines[line]
@@ -46,55 +46,55 @@ def _valuation(result: Result, line: str | None) -> Row:
     return row
 
 
-def _totals(result: Result) -> Iterator[Row]:
+def _totals(result: Result) -> Iterator[TableRow]:
     benefit = _levels("diversification_benefit", result.diversification_benefit)
     yield _summary(result.total) | benefit | _valuation(result, None)
 
 
-def _lines(result: Result) -> Iterator[Row]:
+def _lines(result: Result) -> Iterator[TableRow]:
     for name, line in result.lines.items():
         yield {"line": name, **_summary(line), **_valuation(result, name)}
 
 
-def _origins(result: Result) -> Iterator[Row]:
+def _origins(result: Result) -> Iterator[TableRow]:
     for name, line in result.lines.items():
         for origin, summary in line.origins.items():
             yield {"line": name, "origin": origin, **_summary(summary)}
 
 
-def _cash_flows(result: Result) -> Iterator[Row]:
+def _cash_flows(result: Result) -> Iterator[TableRow]:
     for name, line in result.lines.items():
         for period, amount in line.cash_flows.items():
             yield {"line": name, "period": period, "expected": amount}
 
 
-def _movement(result: Result) -> Iterator[Row]:
+def _movement(result: Result) -> Iterator[TableRow]:
     for name, line in result.movement.lines.items() if result.movement else ():
         for origin, change in line.origins.items():
             yield {"line": name, "origin": origin, **asdict(change)}
 
 
-def _outcomes(result: Result) -> Iterator[Row]:
+def _outcomes(result: Result) -> Iterator[TableRow]:
     yield from map(asdict, result.actual_vs_expected.cells if result.actual_vs_expected else ())
 
 
-def _alerts(result: Result) -> Iterator[Row]:
+def _alerts(result: Result) -> Iterator[TableRow]:
     yield from map(asdict, result.alerts)
 
 
-def _parameters(result: Result) -> Iterator[Row]:
+def _parameters(result: Result) -> Iterator[TableRow]:
     for name, line in result.lines.items():
         for parameter, interval in line.parameters.items():
             yield {"line": name, "parameter": parameter, **asdict(interval)}
 
 
-def _warnings(result: Result) -> Iterator[Row]:
+def _warnings(result: Result) -> Iterator[TableRow]:
     for text in result.warnings:
         yield {"message": text}
 
 
 # Each table's rows, and the columns that it has even when it has no row.
-TABLES: dict[str, tuple[Callable[[Result], Iterator[Row]], tuple[str, ...]]] = {
+TABLES: dict[str, tuple[Callable[[Result], Iterator[TableRow]], tuple[str, ...]]] = {
     "totals": (_totals, ()),
     "lines": (_lines, ("line",)),
     "origins": (_origins, ("line", "origin")),

@@ -25,7 +25,6 @@ from filters.diagnostics.smoothing import diagnose_lines
 from filters.errors import InputError
 from filters.reserve.forecast import forecast
 from filters.results import CellOutcome, Result
-from filters.smc import marginal
 from filters.smc.state import State
 
 # The charts of the fit need two or three digits, and the run that makes them is the slowest part of a page.
@@ -34,7 +33,7 @@ FIT_PARTICLES = 512
 SCRIPTS = ("plotly.js", "report.js")
 
 
-class Entry(NamedTuple):
+class Listing(NamedTuple):
     """A portfolio in the list. Without a `link`, the page holds no more about it."""
 
     result: Result
@@ -82,7 +81,7 @@ def ranked(results: Iterable[Result]) -> list[Result]:
     return sorted(results, key=wording.need_of_attention, reverse=True)
 
 
-def page(entries: Sequence[Entry], views: Sequence[Markup], **context: Any) -> str:
+def page(entries: Sequence[Listing], views: Sequence[Markup], **context: Any) -> str:
     """`context` holds what differs between a file and a live page; page.html lists it."""
     styles = Markup(asset("report.css"))
     return (
@@ -120,7 +119,7 @@ def portfolio_view(history: Sequence[Result], state: State, threads: int | None)
             ],
             forecasts=len(outcomes),
             inside=sum(0.05 <= cell.percentile <= 0.95 for cell in outcomes),
-            particles=max((len(cloud.weights) for cloud in state.fit.clouds.values()), default=0),
+            particles=max((len(posterior.weights) for posterior in state.fit.posteriors.values()), default=0),
             judgement=result.judgement
             and json.dumps(msgspec.to_builtins(result.judgement), ensure_ascii=False),
         )
@@ -134,8 +133,8 @@ def _lines(
     """Largest reserve first; and if the fit cannot be shown, why not."""
     fits: dict[str, LineDiagnosis] = {}
     by_line, no_fit, settings = defaultdict(list), "", state.settings
-    if settings.filter == "marginal":
-        count = min(settings.particles or marginal.PARTICLES, FIT_PARTICLES)
+    if not settings.capabilities.joint_lines:
+        count = min(settings.particle_count, FIT_PARTICLES)
         settings = msgspec.structs.replace(settings, particles=count)
     try:
         fits = diagnose_lines(replace(state, settings=settings), threads)

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from starlette.concurrency import run_in_threadpool
 
 from evoreserve.report import render
-from evoreserve.report.render import Entry
+from evoreserve.report.render import Listing
 from filters.results import Result
 from state_store.errors import DamagedStore, UnusableStore
 from stream.daemon.service import Daemon
@@ -49,7 +49,7 @@ class Pages:
             remarks.append(f"The list shows {LISTED} of {len(results):,}. Reach another at /?portfolio=NAME.")
         text = render.page(
             [
-                Entry(each, f"?{urlencode({'portfolio': key})}")
+                Listing(each, f"?{urlencode({'portfolio': key})}")
                 for key, each in islice(results.items(), LISTED)
             ],
             views,

@@ -9,10 +9,10 @@ from typing import Any
 from markupsafe import Markup
 
 from evoreserve.api.estimate import configure
-from evoreserve.api.load import Location, Subject, python_subjects
+from evoreserve.api.load import LoadedPortfolio, Location, load_named
 from evoreserve.output.atomic_file import check_target, replacing
 from evoreserve.report import render
-from evoreserve.report.render import Entry
+from evoreserve.report.render import Listing
 from filters.results import Result
 
 # Unless portfolios are named, only this many get their pages. The rest are in the list.
@@ -20,21 +20,21 @@ MOST_IN_FULL = 20
 
 
 def write_subjects(
-    subjects: Sequence[Subject],
+    loaded: Sequence[LoadedPortfolio],
     out: Location,
     threads: int | None,
     all_in_full: bool = False,
     progress: Callable[[Sequence[Result]], Iterable[Result]] = iter,
 ) -> Path:
-    by_name = {each.latest.portfolio: each for each in subjects}
-    results = render.ranked(each.latest for each in subjects)
+    by_name = {each.latest.portfolio: each for each in loaded}
+    results = render.ranked(each.latest for each in loaded)
     shown = results if all_in_full else results[:MOST_IN_FULL]
     views = [
         render.portfolio_view(by_name[each.portfolio].history, by_name[each.portfolio].state(), threads)
         for each in progress(shown)
     ]
     entries = [
-        Entry(each, f"#portfolio-{k}" if k <= len(shown) else None) for k, each in enumerate(results, 1)
+        Listing(each, f"#portfolio-{k}" if k <= len(shown) else None) for k, each in enumerate(results, 1)
     ]
     scripts = [render.asset(name) for name in render.SCRIPTS]
     digests = (base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts)
@@ -67,5 +67,5 @@ def write_report(
     """Write the HTML report of a table or a `store`, as `evoreserve report` does, and give its path."""
     check_target(out, source)
     chosen = configure(config, options)
-    subjects = python_subjects(source, store, portfolio, as_of, chosen)
-    return write_subjects(subjects, out, chosen.threads, all_in_full=bool(portfolio))
+    loaded = load_named(source, store, portfolio, as_of, chosen)
+    return write_subjects(loaded, out, chosen.threads, all_in_full=bool(portfolio))

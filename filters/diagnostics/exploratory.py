@@ -28,7 +28,7 @@ def explore(state: State) -> Exploration:
     if settings.family != "gaussian":
         settings = replace(settings, filter="marginal")
     model = Model(settings, state.timeline, state.horizon)
-    lines = {name: _line(state, model, name) for name in sorted(state.fit.clouds)}
+    lines = {name: _line(state, model, name) for name in sorted(state.fit.posteriors)}
     fitted = {name: line for name, line in lines.items() if line is not None}
     return Exploration(lines=fitted, pairs=residual_pairs(fitted))
 
@@ -41,20 +41,20 @@ def _line(state: State, model: Model, name: str) -> StaticLine | None:
     rows = [step.lines[name] for step in steps if step.lines]
     if not rows:
         return None
-    static, frame = fit_static(model, rows, PULL), rows[-1].frame
-    fitted, seen = static.fitted * frame.unit, [each for row in rows for each in row.seen]
-    cells, residuals = compare(model.timeline, seen, fitted, fitted, static.variance * frame.unit**2)
+    static, scaling = fit_static(model, rows, PULL), rows[-1].scaling
+    fitted, seen = static.fitted * scaling.unit, [each for row in rows for each in row.seen]
+    cells, residuals = compare(model.timeline, seen, fitted, fitted, static.variance * scaling.unit**2)
     coefficients = static.coefficients.tolist()
     return StaticLine(
         cells=cells,
         residuals=residuals,
         levels={
-            model.timeline.origin_label(origin): coefficients[at] + level_shift(model, frame, origin)
+            model.timeline.origin_label(origin): coefficients[at] + level_shift(model, scaling, origin)
             for at, origin in enumerate(static.origins.tolist())
         },
         shapes={
             kind.name.lower(): coefficients[at] for at, kind in enumerate(model.shapes, len(static.origins))
         },
         power=static.power,
-        dispersion=float(model.dispersion_in_money(np.array(static.dispersion), static.power, frame.unit)),
+        dispersion=float(model.dispersion_in_money(np.array(static.dispersion), static.power, scaling.unit)),
     )

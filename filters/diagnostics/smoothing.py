@@ -16,9 +16,9 @@ from filters.fit import filter_of, steps_of
 from filters.model.factors import Kind, split
 from filters.model.glm import Model, Terms
 from filters.reserve.forecast import parameter_intervals
-from filters.smc import marginal
+from filters.smc.memory import bytes_needed
 from filters.smc.observations import Observation, observe
-from filters.smc.particles import Cloud
+from filters.smc.particles import Posterior
 from filters.smc.state import State
 from filters.triangle.ledger import entries
 
@@ -39,92 +39,92 @@ def diagnose_lines(state: State, threads: int | None = None) -> dict[str, LineDi
     """Each line that has a fit, by name."""
     model, steps = state.model, steps_of(entries(state.ledger), state.timeline)
     trails: dict[str, Trail] = defaultdict(Trail)
-    clouds: dict[str, Cloud] = {}
+    posteriors: dict[str, Posterior] = {}
     for step, fit in zip(steps, filter_of(_affordable(state), threads).trace(steps), strict=True):
-        clouds = fit.clouds
-        for line in step.origins.keys() & clouds.keys():
+        posteriors = fit.posteriors
+        for line in step.origins.keys() & posteriors.keys():
             judgement = state.settings.judgement.about(state.portfolio, line)
             if seen := observe(model, state.ledger[line], step.origins[line], step.number, judgement):
-                _note(trails[line], model, clouds[line], seen)
+                _note(trails[line], model, posteriors[line], seen)
     return {
-        line: _line(model, clouds[line], trail, state.fit.clouds[line])
+        line: _line(model, posteriors[line], trail, state.fit.posteriors[line])
         for line, trail in sorted(trails.items())
     }
 
 
 def _affordable(state: State) -> State:
-    if state.settings.filter != "marginal":
+    """The paper's filters are run again with the particles that they have."""
+    if state.settings.capabilities.joint_lines or not (lines := state.fit.posteriors):
         return state
-    timeline, numbers = state.timeline, 1.0
-    for line in state.fit.clouds:
-        origins = max(state.ledger[line]) - min(state.ledger[line]) + 1
-        each = 2 + 4 / timeline.origins_per_year + 2 * timeline.periods_per_origin
-        numbers += (origins * each + state.horizon) ** 2 / 2
-    if 16 * numbers * FEWEST > limits.STATE_BYTES:
+    origins = max(max(state.ledger[line]) - min(state.ledger[line]) + 1 for line in lines)
+    none, one = (bytes_needed(state, len(lines), origins, count, pruned=False) for count in (0, 1))
+    if 2 * (one - none) * FEWEST > limits.STATE_BYTES:
         raise InputError(
             f"portfolio {state.portfolio!r} has too long a history to keep every factor of it in memory. "
             "Diagnose fewer lines or origins, or use a longer grain."
         )
-    particles = min(state.settings.particles or marginal.PARTICLES, max(FEWEST, int(ROOM / 8 / numbers)))
+    particles = min(state.settings.particle_count, max(FEWEST, int(ROOM / (one - none))))
     return replace(state, settings=msgspec.structs.replace(state.settings, particles=particles))
 
 
-def _note(trail: Trail, model: Model, cloud: Cloud, seen: list[Observation]) -> None:
+def _note(trail: Trail, model: Model, posterior: Posterior, seen: list[Observation]) -> None:
     """An origin's factors are filtered at its first cells, and a calendar period's at its last."""
-    terms, starts = _terms(model, cloud, seen)
+    terms, starts = _terms(model, posterior, seen)
     trail.seen += seen
-    trail.filtered += np.add.reduceat(_payments(model, cloud, terms)[0], starts).tolist()
+    trail.filtered += np.add.reduceat(_payments(model, posterior, terms)[0], starts).tolist()
     curves = [
-        code for origin in {each.origin for each in seen} for code in model.curve_labels(cloud.frame, origin)
+        code
+        for origin in {each.origin for each in seen}
+        for code in model.curve_labels(posterior.scaling, origin)
     ]
-    used = np.union1d(terms.used(), np.intersect1d(np.array(curves, dtype=np.int64), cloud.factors))
-    for code, moments in zip(used.tolist(), _marginals(cloud, used), strict=True):
+    used = np.union1d(terms.used(), np.intersect1d(np.array(curves, dtype=np.int64), posterior.factors))
+    for code, moments in zip(used.tolist(), _marginals(posterior, used), strict=True):
         if code not in trail.factors or split(code)[0] == Kind.CALENDAR:
             trail.factors[code] = moments
 
 
-def _terms(model: Model, cloud: Cloud, seen: list[Observation]) -> tuple[Terms, Integers]:
+def _terms(model: Model, posterior: Posterior, seen: list[Observation]) -> tuple[Terms, Integers]:
     """The cells that some observations sum, and where each observation's start."""
     cells = np.array([(each.origin, j) for each in seen for j in range(each.first, each.last + 1)])
     starts = np.cumsum([0, *(each.last - each.first + 1 for each in seen[:-1])])
-    return model.terms(cloud.frame, cells[:, 0], cells[:, 1]), starts
+    return model.terms(posterior.scaling, cells[:, 0], cells[:, 1]), starts
 
 
-def _payments(model: Model, cloud: Cloud, terms: Terms) -> tuple[Floats, Floats]:
+def _payments(model: Model, posterior: Posterior, terms: Terms) -> tuple[Floats, Floats]:
     """The mean and variance of payments, in money, with factors and parameters at their posterior means."""
-    design, unit = terms.among(cloud.factors), cloud.frame.unit
-    factors = np.einsum("n,nd->d", cloud.weights, cloud.gaussians.mean)
+    design, unit = terms.among(posterior.factors), posterior.scaling.unit
+    factors = np.einsum("n,nd->d", posterior.weights, posterior.gaussians.mean)
     predictor = (design.weights * factors[design.columns]).sum(axis=1)
-    means = {name: float(np.sum(each * cloud.weights)) for name, each in cloud.parameters.items()}
-    law = model.law(means, 1)
-    dispersion = law.dispersion * (1 + law.outlier_share * (law.outlier_size - 1))
+    means = {name: float(np.sum(each * posterior.weights)) for name, each in posterior.parameters.items()}
+    error_model = model.error_model(means, 1)
+    dispersion = error_model.dispersion * (1 + error_model.outlier_share * (error_model.outlier_size - 1))
     if model.family == "gaussian":
         size = unit * np.exp(design.offset)
         return size * predictor, dispersion * size**2
     mean = np.exp(np.clip(design.offset + predictor, -200, 200))
-    if law.lognormal:
+    if error_model.lognormal:
         mean *= np.sqrt(1 + dispersion)
-    return unit * mean, unit**2 * (dispersion * mean**law.power + law.noise * mean**2)
+    return unit * mean, unit**2 * (dispersion * mean**error_model.power + error_model.noise * mean**2)
 
 
-def _marginals(cloud: Cloud, codes: Integers) -> list[tuple[float, float]]:
+def _marginals(posterior: Posterior, codes: Integers) -> list[tuple[float, float]]:
     """The mean and SD of each of some factors."""
-    columns = np.searchsorted(cloud.factors, codes)
-    means = cloud.gaussians.mean[:, columns]
-    mean = np.einsum("n,nd->d", cloud.weights, means)
+    columns = np.searchsorted(posterior.factors, codes)
+    means = posterior.gaussians.mean[:, columns]
+    mean = np.einsum("n,nd->d", posterior.weights, means)
     spreads = (means - mean) ** 2
-    if cloud.gaussians.covariance.size:
-        spreads += cloud.gaussians.covariance[:, columns * (columns + 3) // 2]
-    sd = np.sqrt(np.einsum("n,nd->d", cloud.weights, spreads).clip(min=0.0))
+    if posterior.gaussians.covariance.size:
+        spreads += posterior.gaussians.covariance[:, columns * (columns + 3) // 2]
+    sd = np.sqrt(np.einsum("n,nd->d", posterior.weights, spreads).clip(min=0.0))
     return list(zip(mean.tolist(), sd.tolist(), strict=True))
 
 
-def _line(model: Model, cloud: Cloud, trail: Trail, reported: Cloud) -> LineDiagnosis:
-    """The parameters are those of the `reported` cloud, so that they agree with the result's."""
-    terms, starts = _terms(model, cloud, trail.seen)
-    fitted, variance = (np.add.reduceat(each, starts) for each in _payments(model, cloud, terms))
+def _line(model: Model, posterior: Posterior, trail: Trail, reported: Posterior) -> LineDiagnosis:
+    """The parameters are those of the `reported` posterior, so that they agree with the result's."""
+    terms, starts = _terms(model, posterior, trail.seen)
+    fitted, variance = (np.add.reduceat(each, starts) for each in _payments(model, posterior, terms))
     cells, residuals = compare(model.timeline, trail.seen, fitted, np.array(trail.filtered), variance)
-    factors = _factors(model, cloud, trail)
+    factors = _factors(model, posterior, trail)
     return LineDiagnosis(
         cells=cells,
         residuals=residuals,
@@ -134,9 +134,9 @@ def _line(model: Model, cloud: Cloud, trail: Trail, reported: Cloud) -> LineDiag
     )
 
 
-def _factors(model: Model, cloud: Cloud, trail: Trail) -> dict[str, dict[str, Estimate]]:
+def _factors(model: Model, posterior: Posterior, trail: Trail) -> dict[str, dict[str, Estimate]]:
     codes = np.array(sorted(trail.factors))
-    smoothed = dict(zip(codes.tolist(), _marginals(cloud, codes), strict=True))
+    smoothed = dict(zip(codes.tolist(), _marginals(posterior, codes), strict=True))
     return {
         name: {
             period: Estimate(
@@ -147,7 +147,7 @@ def _factors(model: Model, cloud: Cloud, trail: Trail) -> dict[str, dict[str, Es
             )
             for period, (code, shift) in path.items()
         }
-        for name, path in paths(model, cloud.frame, smoothed).items()
+        for name, path in paths(model, posterior.scaling, smoothed).items()
     }
 
 

@@ -1,6 +1,6 @@
 """How factors move: each new one is a linear function of a few earlier ones, plus a normal step.
 
-The filter, the forecast and the simulator all extend their factors through `Growth`.
+The filter, the forecast and the simulator all extend their factors through `Transition`.
 """
 
 from collections.abc import Sequence
@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels.common.arguments import Births
+from filters.kernels.common.arguments import NewFactors
 from filters.model.factors import SHAPES, Kind, label, split
-from filters.model.glm import Frame, Model, Parameters
+from filters.model.glm import Model, Parameters, Scaling
 from filters.triangle.exposure import Volume
 
 Value = Floats | float
@@ -24,8 +24,8 @@ MOST_TIMES_TYPICAL = 8.0
 CURVE_CORRELATION = -0.7
 
 
-class Gone(Exception):
-    """A factor is wanted that has retired, or that a later one of its kind has passed over."""
+class LateData(Exception):
+    """A factor is wanted that was pruned, or that a later one of its kind has passed over."""
 
 
 class Rule(NamedTuple):
@@ -34,19 +34,19 @@ class Rule(NamedTuple):
     shift: float = 0.0
 
 
-class Growth:
-    """The births that extend the factors `live` to hold some wanted ones."""
+class Transition:
+    """The new factors that extend the factors `live` to hold some wanted ones."""
 
     def __init__(
         self,
         model: Model,
-        frame: Frame,
+        scaling: Scaling,
         parameters: Parameters,
         live: Integers,
         particles: int,
         random: np.random.Generator,
     ) -> None:
-        self.model, self.frame, self.particles, self.random = model, frame, particles, random
+        self.model, self.scaling, self.particles, self.random = model, scaling, particles, random
         self.values = {**model.fixed, **parameters}
         self.positions = {code: position for position, code in enumerate(live.tolist())}
         self.latest = dict(split(code) for code in self.positions)
@@ -54,37 +54,42 @@ class Growth:
 
     @property
     def factors(self) -> Integers:
-        """The live factors, and then the new ones in order of birth."""
+        """The live factors, and then the new ones in the order that they were added."""
         return np.array(list(self.positions), dtype=np.int64)
 
-    def extend(self, wanted: Integers) -> "Growth":
+    def extend(self, wanted: Integers) -> "Transition":
         """`wanted` is ascending."""
         for code in wanted.tolist():
-            self._bear(code)
+            self._add(code)
         return self
 
-    def births(self, further: Sequence[Value] = ()) -> Births:
+    def new_factors(self, further: Sequence[Value] = ()) -> NewFactors:
         """`further` holds the variances of some more factors, which have no parent and no label."""
         rules = self.rules + [Rule([], variance) for variance in further]
         count = len(rules)
         parents, coefficients = np.full((count, 3), -1), np.zeros((count, 3, self.particles))
         variance = np.empty((count, self.particles))
-        for birth, rule in enumerate(rules):
-            variance[birth] = rule.variance
+        for new_factor, rule in enumerate(rules):
+            variance[new_factor] = rule.variance
             for slot, (parent, coefficient) in enumerate(rule.parents):
-                parents[birth, slot], coefficients[birth, slot] = self.positions[parent], coefficient
-        return Births(parents, coefficients, np.array([rule.shift for rule in rules], dtype=float), variance)
+                parents[new_factor, slot], coefficients[new_factor, slot] = (
+                    self.positions[parent],
+                    coefficient,
+                )
+        return NewFactors(
+            parents, coefficients, np.array([rule.shift for rule in rules], dtype=float), variance
+        )
 
-    def _bear(self, code: int) -> None:
+    def _add(self, code: int) -> None:
         if code in self.positions:
             return
         kind, index = split(code)
         previous = self.latest.get(kind)
         if kind not in (Kind.ANCHOR, Kind.SHOCK) and previous is not None and index < previous:
-            raise Gone
+            raise LateData
         rule = self._rule(kind, index, previous)
         for parent, _ in rule.parents:
-            self._bear(parent)
+            self._add(parent)
         self.positions[code] = len(self.positions)
         self.latest[kind] = index
         self.rules.append(rule)
@@ -106,7 +111,7 @@ class Growth:
 
     def _prior(self, kind: Kind) -> Rule:
         prior = self.model.priors["level" if kind == Kind.TREND else kind.name.lower()]
-        unexposed = kind == Kind.GROWTH and self.frame.volumes[self.frame.last_origin].base is None
+        unexposed = kind == Kind.GROWTH and self.scaling.volumes[self.scaling.last_origin].base is None
         return Rule([], prior.spread**2 + unexposed * UNEXPOSED_GROWTH**2, prior.median)
 
     def _walk(
@@ -133,7 +138,7 @@ class Growth:
 
     def _has_coupled_curve(self) -> bool:
         model = self.model
-        walks = not model.plain and model.settings.persistence is None
+        walks = not model.as_in_paper and model.settings.persistence is None
         return walks and Kind.RISE in model.shapes and model.priors["rise"].spread > 0
 
     def _first_decay(self, index: int) -> Rule:
@@ -143,15 +148,15 @@ class Growth:
         return Rule([(label(Kind.RISE, index), slope)], variance, decay.median - slope * rise.median)
 
     def _level(self, kind: Kind, origin: int, previous: int | None) -> Rule:
-        values, volume = self.values, self.frame.volumes.get(origin, Volume(0.0, base=0.0))
+        values, volume = self.values, self.scaling.volumes.get(origin, Volume(0.0, base=0.0))
         if kind == Kind.LEVEL and self.model.has("origin_noise"):
-            return Rule([(label(Kind.TREND, origin), 1.0)], values["origin_noise"] ** 2 + volume.doubt**2)
+            return Rule([(label(Kind.TREND, origin), 1.0)], values["origin_noise"] ** 2 + volume.level_sd**2)
         years = (1 if previous is None else origin - previous) / self.model.timeline.origins_per_year
         variance = values["level_step"] ** 2 * years + (values["exposure_doubt"] * volume.change) ** 2
-        if volume.base is None and not self.model.plain:
+        if volume.base is None and not self.model.as_in_paper:
             variance = variance * UNEXPOSED_STEP**2
         if kind == Kind.LEVEL:
-            variance = variance + volume.doubt**2
+            variance = variance + volume.level_sd**2
         if self.model.has("jump_share") and previous is not None:
             jumps = self.random.random(self.particles) < values["jump_share"] * years
             variance = variance + jumps * values["jump_size"] ** 2

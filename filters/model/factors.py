@@ -49,7 +49,7 @@ def split(code: int) -> tuple[Kind, int]:
     return _KINDS[code >> _SHIFT], code & ((1 << _SHIFT) - 1)
 
 
-def spell(code: int) -> str:
+def name_of(code: int) -> str:
     """Such as `level:2023`, as a checkpoint names it."""
     kind, index = split(code)
     return f"{kind.name.lower()}:{index}"

@@ -14,7 +14,7 @@ import numpy as np
 from msgspec import Struct
 
 from filters.arrays import Floats, Integers
-from filters.kernels.common.arguments import Design, Law
+from filters.kernels.common.arguments import Design, ErrorModel
 from filters.model.factors import SHAPES, Kind, label, labels
 from filters.model.priors import PARAMETERS, QUANTITIES, Prior
 from filters.model.recoveries import Recoveries
@@ -28,7 +28,7 @@ PIVOT = 2.2
 _FAMILY_POWERS = {"poisson": 1.0, "gamma": 2.0, "lognormal": 2.0, "gaussian": 0.0}
 
 
-class Frame(Struct, frozen=True, kw_only=True):
+class Scaling(Struct, frozen=True, kw_only=True):
     """What turns a line's money into the model's numbers. The same for every particle.
 
     A payment is counted in `unit`s, and its log-mean is `shift` + its origin's log size + its factors.
@@ -73,8 +73,8 @@ def pattern_knots(horizon: int) -> Integers:
 class Model:
     def __init__(self, settings: Settings, timeline: Timeline, horizon: int) -> None:
         self.settings, self.timeline, self.horizon = settings, timeline, horizon
-        self.plain = settings.preset != "default" or settings.filter != "marginal"
-        self.family = settings.family or ("lognormal" if settings.filter == "dual-kalman" else "tweedie")
+        self.as_in_paper = settings.preset != "default" or not settings.capabilities.full_model
+        self.family = settings.family or settings.capabilities.families[0]
         self.priors = self._priors()
         self.learnt = [name for name in PARAMETERS if self.priors[name].spread > 0]
         self.fixed = {name: self.priors[name].median for name in PARAMETERS if name not in self.learnt}
@@ -84,8 +84,8 @@ class Model:
         developments = np.arange(1, horizon + 1)
         self.ages = (timeline.first_age + (developments - 1) * timeline.development_months) / 12
         self.basis = {
-            Kind.RISE: np.log(self.ages if self.plain else self.ages / PIVOT),
-            Kind.DECAY: self.ages if self.plain else self.ages - PIVOT,
+            Kind.RISE: np.log(self.ages if self.as_in_paper else self.ages / PIVOT),
+            Kind.DECAY: self.ages if self.as_in_paper else self.ages - PIVOT,
             Kind.FIRST: (developments == 1) * 1.0,
             Kind.SECOND: (developments == 2) * 1.0,
         }
@@ -103,7 +103,9 @@ class Model:
         return list(SHAPES[:2] if self.settings.preset == "hoerl" else SHAPES)
 
     def _priors(self) -> dict[str, Prior]:
-        priors = {name: each.plain if self.plain else each.default for name, each in QUANTITIES.items()}
+        priors = {
+            name: each.as_in_paper if self.as_in_paper else each.default for name, each in QUANTITIES.items()
+        }
         # Short periods show the climb from the accident to the peak of payments, which a year hides.
         shortness = 1 - self.timeline.development_months / 12
         priors["rise"] = Prior(priors["rise"].median + shortness, priors["rise"].spread * (1 + shortness / 2))
@@ -144,7 +146,7 @@ class Model:
         return years
 
     def terms(
-        self, frame: Frame, origins: Integers, developments: Integers, until: int | None = None
+        self, scaling: Scaling, origins: Integers, developments: Integers, until: int | None = None
     ) -> Terms:
         """The log-means of some cells. With `until`, a later cell takes that calendar period's effect.
 
@@ -157,22 +159,22 @@ class Model:
             (labels(Kind.CALENDAR, calendars if until is None else calendars.clip(max=until)), ones),
         ]
         # Shapes step once a year; origins within the year lie between two of them.
-        years = (origins - frame.first_origin) / self.timeline.origins_per_year
+        years = (origins - scaling.first_origin) / self.timeline.origins_per_year
         for kind in self.shapes:
             slots += _between(kind, years, self.basis[kind][j])
         if self.has("pattern_noise"):
             slots += _between(Kind.PATTERN, self.knots[j], ones)
         slots = [slot for position, slot in enumerate(slots) if position == 0 or slot[1].any()]
         distinct, where = np.unique(origins, return_inverse=True)
-        last = frame.volumes[frame.last_origin]
-        sizes = np.array([frame.volumes.get(origin, last).log_size for origin in distinct.tolist()])
+        last = scaling.volumes[scaling.last_origin]
+        sizes = np.array([scaling.volumes.get(origin, last).log_size for origin in distinct.tolist()])
         codes, weights = (np.stack(each, axis=1) for each in zip(*slots, strict=True))
-        return Terms(codes, weights, frame.shift + sizes[where] + self.pattern[j])
+        return Terms(codes, weights, scaling.shift + sizes[where] + self.pattern[j])
 
-    def curve_labels(self, frame: Frame, origin: int) -> list[int]:
+    def curve_labels(self, scaling: Scaling, origin: int) -> list[int]:
         """The shape factors of an origin's year, whether or not its cells so far give them any weight."""
         return [
-            label(kind, (origin - frame.first_origin) // self.timeline.origins_per_year)
+            label(kind, (origin - scaling.first_origin) // self.timeline.origins_per_year)
             for kind in self.shapes
         ]
 
@@ -180,14 +182,14 @@ class Model:
         """φ for amounts in the input's money; for log-normal cells, the variance of their logs."""
         return np.log1p(dispersion) if self.family == "lognormal" else dispersion * unit ** (2 - power)
 
-    def law(self, parameters: Parameters, particles: int) -> Law:
+    def error_model(self, parameters: Parameters, particles: int) -> ErrorModel:
         """`variation` is the coefficient of variation of a payment of one unit, so φ is its square."""
         values = {**self.fixed, **parameters}
         power, variation, noise, share, size = (
             np.full(particles, values[name], dtype=np.float64)
             for name in ("power", "variation", "cell_noise", "outlier_share", "outlier_size")
         )
-        return Law(power, variation**2, noise**2, share, size, self.family == "lognormal")
+        return ErrorModel(power, variation**2, noise**2, share, size, self.family == "lognormal")
 
 
 def _between(kind: Kind, positions: Floats, weights: Floats) -> list[tuple[Integers, Floats]]:

@@ -8,7 +8,7 @@ from msgspec import Struct
 from filters.arrays import Floats
 from filters.errors import InputError
 
-Scale = Literal["plain", "log", "share", "power"]
+Scale = Literal["linear", "log", "share", "power"]
 POWERS = (1.1, 1.9)
 # A parameter stays within this many spreads of its median, so that no variance can run away.
 REACH = 3.0
@@ -24,7 +24,7 @@ class Prior(Struct, frozen=True, forbid_unknown_fields=True):
 class Quantity(NamedTuple):
     scale: Scale
     default: Prior
-    plain: Prior  # Under the presets that are the paper's model, with none of our additions.
+    as_in_paper: Prior  # Under the presets that are the paper's model, with none of our additions.
 
 
 OFF = Prior(0.0)
@@ -55,33 +55,33 @@ PARAMETERS = {
 
 # The factors of the first origin. These are in each particle's Gaussian, and so are never sampled.
 FACTORS = {
-    "level": Quantity("plain", Prior(0.0, 1.5), Prior(0.0, 2.0)),
-    "rise": Quantity("plain", Prior(0.85, 0.9), Prior(0.5, 1.5)),
-    "decay": Quantity("plain", Prior(-0.82, 0.32), Prior(-0.6, 0.5)),
-    "first": Quantity("plain", Prior(-0.05, 0.4), Prior(0.0, 0.5)),
-    "second": Quantity("plain", Prior(0.0, 0.15), Prior(0.0, 0.3)),
-    "speed": Quantity("plain", Prior(0.0, 0.018), OFF),
-    "growth": Quantity("plain", Prior(0.0, 0.025), OFF),
+    "level": Quantity("linear", Prior(0.0, 1.5), Prior(0.0, 2.0)),
+    "rise": Quantity("linear", Prior(0.85, 0.9), Prior(0.5, 1.5)),
+    "decay": Quantity("linear", Prior(-0.82, 0.32), Prior(-0.6, 0.5)),
+    "first": Quantity("linear", Prior(-0.05, 0.4), Prior(0.0, 0.5)),
+    "second": Quantity("linear", Prior(0.0, 0.15), Prior(0.0, 0.3)),
+    "speed": Quantity("linear", Prior(0.0, 0.018), OFF),
+    "growth": Quantity("linear", Prior(0.0, 0.025), OFF),
 }
 
 QUANTITIES = PARAMETERS | FACTORS
 _CURVE = ("level", "rise", "decay", "first", "second")
 IN_THE_PAPER = ("power", "variation", *(f"{name}_step" for name in (*_CURVE, "calendar")), "loading", *_CURVE)
-_RANGES = {"plain": (-50.0, 50.0), "log": (0.0, 100.0), "share": (0.0, 1.0), "power": POWERS}
-WIDEST = {"plain": 10.0, "log": 2.0, "share": 5.0, "power": 5.0}
+_RANGES = {"linear": (-50.0, 50.0), "log": (0.0, 100.0), "share": (0.0, 1.0), "power": POWERS}
+WIDEST = {"linear": 10.0, "log": 2.0, "share": 5.0, "power": 5.0}
 
 
 def unconstrain(scale: Scale, value: Floats) -> Floats:
     """The value on the scale where its prior is normal."""
-    if scale in ("plain", "log"):
-        return value if scale == "plain" else np.log(value)
+    if scale in ("linear", "log"):
+        return value if scale == "linear" else np.log(value)
     low, high = _RANGES[scale]
     return np.log((value - low) / (high - value))
 
 
 def constrain(scale: Scale, value: Floats) -> Floats:
-    if scale in ("plain", "log"):
-        return value if scale == "plain" else np.exp(value)
+    if scale in ("linear", "log"):
+        return value if scale == "linear" else np.exp(value)
     low, high = _RANGES[scale]
     share: Floats = 1 / (1 + np.exp(-value))
     return low + (high - low) * share

@@ -7,12 +7,11 @@ from msgspec import Struct
 from filters import limits
 from filters.errors import InputError
 from filters.model import priors
+from filters.model.capabilities import CAPABILITIES, Capabilities, Family, FilterName
 from filters.model.priors import Prior
 from filters.triangle.judgement import Judgement
 
-FilterName = Literal["marginal", "liu-west", "dual-kalman"]
 Preset = Literal["default", "hoerl", "hoerl-peak"]
-Family = Literal["tweedie", "poisson", "gamma", "lognormal", "gaussian"]
 Term = Literal["rise", "decay", "first", "second"]
 
 _BOUNDS = {
@@ -74,20 +73,35 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         self._check_filter()
         self._check_valuation()
 
+    @property
+    def capabilities(self) -> Capabilities:
+        return CAPABILITIES[self.filter]
+
+    @property
+    def particle_count(self) -> int:
+        return self.particles or self.capabilities.particles
+
     def _check_filter(self) -> None:
-        if self.filter == "dual-kalman":
-            if self.family not in (None, "lognormal", "gaussian") or self.power is not None:
-                raise InputError(
-                    "the dual-kalman filter fits only the lognormal and gaussian families, which have no power. "
-                    "Choose one of those, or use the marginal filter."
-                )
-        elif self.family == "gaussian" or self.artificial_noise is not None:
-            what = "the gaussian family" if self.family == "gaussian" else "artificial_noise"
-            raise InputError(f"{what} belongs to the dual-kalman filter. Choose that filter, or drop it.")
+        can = self.capabilities
+        if "tweedie" not in can.families and (
+            self.family not in (None, *can.families) or self.power is not None
+        ):
+            raise InputError(
+                f"the {self.filter} filter fits only the {' and '.join(can.families)} families, which have no "
+                "power. Choose one of those, or use the marginal filter."
+            )
+        if self.family not in (None, *can.families):
+            raise InputError(
+                f"the {self.family} family belongs to the dual-kalman filter. Choose that filter, or drop it."
+            )
+        if self.artificial_noise is not None and not can.artificial_noise:
+            raise InputError(
+                "artificial_noise belongs to the dual-kalman filter. Choose that filter, or drop it."
+            )
         beyond = [f"the prior {name}" for name in self.priors if name not in priors.IN_THE_PAPER]
         beyond += ["an expected loss ratio"] * bool(self.judgement.loss_ratio)
         beyond += ["inflation"] * (bool(self.judgement.inflation) and self.family == "gaussian")
-        if beyond and self.filter != "marginal":
+        if beyond and not can.full_model:
             raise InputError(
                 f"the {self.filter} filter fits the paper's model, which has no place for {beyond[0]}. "
                 "Drop it, or use the marginal filter."
@@ -103,7 +117,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise InputError(
                 f"risk_adjustment is {self.risk_adjustment}. Give a confidence level from 0.5 to under 1, like 0.75."
             )
-        if self.one_year and self.filter != "marginal":
+        if self.one_year and not self.capabilities.steps_by_diagonal:
             raise InputError(
                 f"the one-year view updates the filter on next year's diagonal, and {self.filter} takes only rows. "
                 "Use the marginal filter, or drop `one_year`."

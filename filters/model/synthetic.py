@@ -9,11 +9,11 @@ from msgspec.structs import replace
 
 from filters.arrays import Floats, Integers
 from filters.errors import InputError
-from filters.kernels.common.arguments import Law
+from filters.kernels.common.arguments import ErrorModel
 from filters.model import priors, tweedie
-from filters.model.dynamics import Growth
+from filters.model.dynamics import Transition
 from filters.model.factors import Kind, indexes_of, kinds_of
-from filters.model.glm import Frame, Model
+from filters.model.glm import Model, Scaling
 from filters.triangle import exposure
 from filters.triangle.ledger import Row
 
@@ -26,7 +26,7 @@ class SimulatedLine(NamedTuple):
     exposures: Floats  # (origins,)
     factors: dict[int, float]  # By label; see `filters.model.factors`.
     parameters: dict[str, float]  # All of Θ.
-    frame: Frame
+    scaling: Scaling
 
 
 def simulate_portfolio(
@@ -73,45 +73,53 @@ def _line(
 ) -> SimulatedLine:
     rows = {origin: Row(exposure=size) for origin, size in zip(origins, exposures.tolist(), strict=True)}
     volumes = exposure.extend({}, rows, origins, step=0)
-    frame = Frame(first_origin=origins[0], unit=unit, shift=0.0, volumes=volumes)
+    scaling = Scaling(first_origin=origins[0], unit=unit, shift=0.0, volumes=volumes)
     cells = np.repeat(origins, model.horizon), np.tile(np.arange(1, model.horizon + 1), len(origins))
-    terms = model.terms(frame, *cells)
-    growth = Growth(model, frame, parameters, np.empty(0, dtype=np.int64), 1, random).extend(terms.used())
-    values = _factors(growth, shocks, model.timeline.calendar(origins[0], 1), random)
-    design, curve = terms.among(growth.factors), model.prior_curve()
+    terms = model.terms(scaling, *cells)
+    transition = Transition(model, scaling, parameters, np.empty(0, dtype=np.int64), 1, random).extend(
+        terms.used()
+    )
+    values = _factors(transition, shocks, model.timeline.calendar(origins[0], 1), random)
+    design, curve = terms.among(transition.factors), model.prior_curve()
     log_means = design.offset + (design.weights * values[design.columns]).sum(axis=1)
-    frame = replace(frame, shift=float(curve[0] - curve.max() - log_means[0]))
-    log_means = (log_means + frame.shift).reshape(len(origins), model.horizon)
+    scaling = replace(scaling, shift=float(curve[0] - curve.max() - log_means[0]))
+    log_means = (log_means + scaling.shift).reshape(len(origins), model.horizon)
     if log_means.max() > 600:
         raise InputError(
             "the factors walk beyond any amount. Use fewer origins, smaller steps or `persistence`."
         )
     return SimulatedLine(
-        unit * _payments(log_means, model.law(parameters, 1), random),
+        unit * _payments(log_means, model.error_model(parameters, 1), random),
         log_means + math.log(unit),
         exposures,
-        dict(sorted(zip(growth.factors.tolist(), values.tolist(), strict=True))),
+        dict(sorted(zip(transition.factors.tolist(), values.tolist(), strict=True))),
         parameters,
-        frame,
+        scaling,
     )
 
 
-def _factors(growth: Growth, shocks: Floats, first_calendar: int, random: np.random.Generator) -> Floats:
-    births, codes = growth.births(), growth.factors
+def _factors(
+    transition: Transition, shocks: Floats, first_calendar: int, random: np.random.Generator
+) -> Floats:
+    new_factors, codes = transition.new_factors(), transition.factors
     normals = random.standard_normal(len(codes))
     shared: Integers = np.flatnonzero(kinds_of(codes) == Kind.SHOCK)
     normals[shared] = shocks[indexes_of(codes[shared]) - first_calendar]
-    values: Floats = births.shift + np.sqrt(births.variance[:, 0]) * normals
-    for birth, parents in enumerate(births.parents):
-        values[birth] += np.sum(births.coefficients[birth, :, 0] * values[parents], where=parents >= 0)
+    values: Floats = new_factors.shift + np.sqrt(new_factors.variance[:, 0]) * normals
+    for new_factor, parents in enumerate(new_factors.parents):
+        values[new_factor] += np.sum(
+            new_factors.coefficients[new_factor, :, 0] * values[parents], where=parents >= 0
+        )
     return values
 
 
-def _payments(log_means: Floats, law: Law, random: np.random.Generator) -> Floats:
+def _payments(log_means: Floats, error_model: ErrorModel, random: np.random.Generator) -> Floats:
     shape = log_means.shape
-    means = np.exp(log_means + np.sqrt(law.noise) * random.standard_normal(shape))
-    dispersion = law.dispersion * np.where(random.random(shape) < law.outlier_share, law.outlier_size, 1.0)
-    if law.lognormal:
+    means = np.exp(log_means + np.sqrt(error_model.noise) * random.standard_normal(shape))
+    dispersion = error_model.dispersion * np.where(
+        random.random(shape) < error_model.outlier_share, error_model.outlier_size, 1.0
+    )
+    if error_model.lognormal:
         amounts: Floats = means * np.exp(np.sqrt(np.log1p(dispersion)) * random.standard_normal(shape))
         return amounts
-    return tweedie.sample(means, dispersion, law.power, random)
+    return tweedie.sample(means, dispersion, error_model.power, random)

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from filters.arrays import Floats
-from filters.model.dynamics import Gone
+from filters.model.dynamics import LateData
 from filters.model.glm import Model
-from filters.reserve.scenarios import Cells, simulate
+from filters.reserve.scenarios import FutureCells, project
 from filters.results import ActualVsExpected, CellOutcome, GroupOutcome
 from filters.smc import pruning
 from filters.smc.observations import Observation, observe
@@ -52,8 +52,8 @@ class StepOutcome(NamedTuple):
     whole: tuple[GroupOutcome, float] | None
 
 
-class _Evidence(NamedTuple):
-    """A line's cells, and the weighted sum of their departures: in each scenario, and last the actual one."""
+class _LineScores(NamedTuple):
+    """A line's cells, and the weighted sum of their deviations: in each scenario, and last the actual one."""
 
     cells: list[tuple[CellOutcome, float]]
     scores: Floats
@@ -61,7 +61,7 @@ class _Evidence(NamedTuple):
 
 
 @dataclass
-class Comparison:
+class Monitor:
     """Shown each step of an event before the filter takes it. `before` is the state without the event."""
 
     before: State
@@ -70,28 +70,32 @@ class Comparison:
     def start(self) -> None:
         self.steps = {}
 
-    def look(self, state: State, fit: Fit, step: Step) -> None:
+    def before_step(self, state: State, fit: Fit, step: Step) -> None:
         """`state` has the event's cells in its ledger, and `fit` is the filter's work up to the step."""
         # Without the allowance for systemic change, since that is what an alert is there to catch.
         model = state.model.without("systemic_risk")
         try:
-            seen = {line: self._news(state, model, line, step) for line in step.origins if line in fit.clouds}
+            seen = {
+                line: self._new_observations(state, model, line, step)
+                for line in step.origins
+                if line in fit.posteriors
+            }
             seen = {line: each for line, each in seen.items() if each}
             if not seen:
                 return
             wanted = {line: _cells(each) for line, each in seen.items()}
             earlier = _just_before(state, model, fit, step, seen)
-            evidence = {
-                line: self._evidence(model, fit, line, seen[line], scenarios.payments, scenarios.expected)
-                for line, scenarios in simulate(earlier, model, wanted, SCENARIOS, threads=1)
+            scores = {
+                line: self._score(model, fit, line, seen[line], scenarios.payments, scenarios.expected)
+                for line, scenarios in project(earlier, model, wanted, SCENARIOS, threads=1)
             }
-        except Gone:
+        except LateData:
             return  # The filter will start again from the ledger, and show these cells in their turn.
-        lines = sorted(evidence)
+        lines = sorted(scores)
         self.steps[step.number] = StepOutcome(
-            [cell for line in lines for cell in evidence[line].cells],
-            [_group(line, [evidence[line]]) for line in lines],
-            _group(None, list(evidence.values())) if len(lines) > 1 else None,
+            [cell for line in lines for cell in scores[line].cells],
+            [_group(line, [scores[line]]) for line in lines],
+            _group(None, list(scores.values())) if len(lines) > 1 else None,
         )
 
     def actual_vs_expected(self) -> ActualVsExpected | None:
@@ -106,7 +110,7 @@ class Comparison:
             cells=cells,
         )
 
-    def _news(self, state: State, model: Model, line: str, step: Step) -> list[Observation]:
+    def _new_observations(self, state: State, model: Model, line: str, step: Step) -> list[Observation]:
         """A step that is run again, after a restatement, holds none."""
         known, rows = self.before.ledger.get(line, {}), state.ledger[line]
         origins = [i for i in step.origins[line] if len(rows[i].entries) > len(known.get(i, Row()).entries)]
@@ -119,16 +123,16 @@ class Comparison:
             if all(entry.development != each.last for entry in known.get(each.origin, Row()).entries)
         ]
 
-    def _evidence(
+    def _score(
         self, model: Model, fit: Fit, line: str, seen: list[Observation], payments: Floats, expected: Floats
-    ) -> _Evidence:
+    ) -> _LineScores:
         """A common shift of a cell's mean moves it by mean / spread of its spreads; that is its weight."""
         ordered, actual = np.sort(payments.T, axis=1), np.array([each.amount for each in seen])
         ranks = [round(level * (len(payments) - 1)) for level in (0.05, 0.5, 0.95)]
         (low, middle, high), means = ordered[:, ranks].T, expected.mean(axis=0)
         spread = np.where(high > low, (high - low) / 3.29, np.inf)
         weights = middle.clip(min=0.0) / spread
-        departures = ((np.vstack([payments, actual]) - middle) / spread).clip(-INFLUENCE, INFLUENCE)
+        deviations = ((np.vstack([payments, actual]) - middle) / spread).clip(-INFLUENCE, INFLUENCE)
         cells, timeline = [], model.timeline
         for k, each in enumerate(seen):
             chance, published = chances(ordered[k], each.amount), self._published(fit, line, each)
@@ -144,7 +148,7 @@ class Comparison:
                 percentile=chance.percentile,
             )
             cells.append((outcome, chance.rarity))
-        return _Evidence(cells, np.einsum("sc,c->s", departures, weights), float(np.sum(weights**2)))
+        return _LineScores(cells, np.einsum("sc,c->s", deviations, weights), float(np.sum(weights**2)))
 
     def _published(self, fit: Fit, line: str, seen: Observation) -> float | None:
         """The last result's own figure, if the filter stands where it stood then."""
@@ -174,7 +178,7 @@ def _at_least(ordered: Floats, actual: float) -> float:
     return (TAIL + 0.5) / (count + 1) * float((excess / (excess + (actual - threshold))) ** TAIL)
 
 
-def _group(line: str | None, parts: list[_Evidence]) -> tuple[GroupOutcome, float]:
+def _group(line: str | None, parts: list[_LineScores]) -> tuple[GroupOutcome, float]:
     """It is named for the one period or the one origin that its cells share, if they do."""
     cells = [cell for part in parts for cell, _ in part.cells]
     scores, weight = np.sum([part.scores for part in parts], axis=0), sum(part.weight for part in parts)
@@ -192,31 +196,31 @@ def _group(line: str | None, parts: list[_Evidence]) -> tuple[GroupOutcome, floa
     return outcome, chance.rarity
 
 
-def _cells(seen: list[Observation]) -> Cells:
+def _cells(seen: list[Observation]) -> FutureCells:
     """A column of scenarios for each observation, which may span several cells."""
     cells = [(each.origin, j, k) for k, each in enumerate(seen) for j in range(each.first, each.last + 1)]
     origins, developments, groups = np.array(cells, dtype=np.int64).T.copy()
-    return Cells(origins, developments, groups[None], np.ones((1, len(groups))))
+    return FutureCells(origins, developments, groups[None], np.ones((1, len(groups))))
 
 
 def _just_before(
     state: State, model: Model, fit: Fit, step: Step, seen: dict[str, list[Observation]]
 ) -> State:
     """The state without the step's payments, but knowing the size of its new origins, and with few particles."""
-    clouds, ledger = dict(fit.clouds), {}
-    for position, (line, cloud) in enumerate(fit.clouds.items()):
+    posteriors, ledger = dict(fit.posteriors), {}
+    for position, (line, posterior) in enumerate(fit.posteriors.items()):
         if line in seen:
-            frame, rows = cloud.frame, state.ledger[line]
-            if seen[line][0].origin < frame.first_origin:
-                raise Gone
-            new = range(frame.last_origin + 1, seen[line][-1].origin + 1)
-            frame = msgspec.structs.replace(
-                frame, volumes=exposure.extend(frame.volumes, rows, new, step.number)
+            scaling, rows = posterior.scaling, state.ledger[line]
+            if seen[line][0].origin < scaling.first_origin:
+                raise LateData
+            new = range(scaling.last_origin + 1, seen[line][-1].origin + 1)
+            scaling = msgspec.structs.replace(
+                scaling, volumes=exposure.extend(scaling.volumes, rows, new, step.number)
             )
             random = generator(state.settings.seed, Use.COMPARISON, step.number, position)
-            clouds[line] = replace(thinned(cloud, PARTICLES, random), frame=frame)
+            posteriors[line] = replace(thinned(posterior, PARTICLES, random), scaling=scaling)
             ledger[line] = _known(rows, fit.steps, pruning.oldest_open(model, fit.now))
-    return replace(state, ledger=ledger, fit=replace(fit, clouds=clouds))
+    return replace(state, ledger=ledger, fit=replace(fit, posteriors=posteriors))
 
 
 def _known(rows: Rows, step: int, oldest: int) -> Rows:

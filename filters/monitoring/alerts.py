@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import get_args
 
-from filters.monitoring.actual_vs_expected import Comparison, StepOutcome
+from filters.monitoring.actual_vs_expected import Monitor, StepOutcome
 from filters.number_format import decimals_for
 from filters.results import Alert, AlertKind, CellOutcome, GroupOutcome
 
@@ -14,9 +14,9 @@ WHOLE_ALARM, LINE_ALARM, CELL_ALARM = 0.03, 0.01, 0.01
 MATERIAL = 0.01
 
 
-def alerts(comparison: Comparison, lines: int) -> tuple[Alert, ...]:
+def alerts(monitor: Monitor, lines: int) -> tuple[Alert, ...]:
     """`lines` counts the lines of the portfolio."""
-    found = [alert for step in comparison.steps.values() for alert in _of_a_step(step, lines)]
+    found = [alert for step in monitor.steps.values() for alert in _of_a_step(step, lines)]
     kinds = get_args(AlertKind)
     return tuple(sorted(found, key=lambda each: (kinds.index(each.kind), -abs(each.percentile - 0.5))))
 

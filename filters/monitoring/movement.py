@@ -6,25 +6,25 @@ from collections.abc import Collection
 
 from filters.results import Change, LineChange, Movement
 from filters.smc.state import State
-from filters.triangle.changes import News
+from filters.triangle.changes import Changes
 from filters.triangle.ledger import Row
 
 
-def movement(before: State, after: State, news: News) -> Movement:
+def movement(before: State, after: State, changes: Changes) -> Movement:
     """Both states hold the expectations of their results. An origin with no reserve and no news is left out."""
     moved: dict[str, set[int]] = defaultdict(set)
-    for line, origin, _ in (*news.new, *news.restated):
+    for line, origin, _ in (*changes.new, *changes.restated):
         moved[line].add(origin)
     for state in (before, after):
         for line, origins in state.expectations.items():
             moved[line].update(origins)
     lines = {}
     for line in sorted(moved):
-        changes = {
+        by_origin = {
             after.timeline.origin_label(origin): _change(before, after, line, origin)
             for origin in sorted(moved[line])
         }
-        lines[line] = LineChange(**_sums(changes.values()), origins=changes)
+        lines[line] = LineChange(**_sums(by_origin.values()), origins=by_origin)
     return Movement(**_sums(lines.values()), lines=lines)
 
 

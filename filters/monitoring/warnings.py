@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from filters.fit import Taken
+from filters.fit import Fitted, filter_of
 from filters.model.glm import Model
-from filters.paper import checks as paper_limits
+from filters.paper import checks as checks
 from filters.reserve.forecast import Forecast
 from filters.smc import pruning
 from filters.smc.state import State
@@ -16,12 +16,11 @@ from filters.triangle.periods import parse_period
 
 FEW_PAYMENTS = 12
 NOISY = 0.03
-FEW_PARTICLES = 20
 
 
-def cautions(taken: Taken, forecast: Forecast) -> tuple[str, ...]:
-    state, model = taken.state, taken.state.model
-    found = list(_about_the_event(taken, forecast))
+def warnings_of(fitted: Fitted, forecast: Forecast) -> tuple[str, ...]:
+    state, model = fitted.state, fitted.state.model
+    found = list(_about_the_event(fitted, forecast))
     for line in forecast.lines:
         prefix = f"{line}: " if list(forecast.lines) != ["all"] else ""
         found += [prefix + text for text in _about_a_line(state, model, line)]
@@ -32,25 +31,20 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
 
 
-def _about_the_event(taken: Taken, forecast: Forecast) -> Iterator[str]:
-    label, total = taken.state.timeline.origin_label, forecast.total
-    if restated := [f"{line} {label(origin)} at development {j}" for line, origin, j in taken.news.restated]:
+def _about_the_event(fitted: Fitted, forecast: Forecast) -> Iterator[str]:
+    label, total = fitted.state.timeline.origin_label, forecast.total
+    if restated := [
+        f"{line} {label(origin)} at development {j}" for line, origin, j in fitted.changes.restated
+    ]:
         yield f"Restated: {_some(restated)}. The reserve is now as if the new figures had been given all along."
-    particles = min((len(cloud.weights) for cloud in taken.state.fit.clouds.values()), default=FEW_PARTICLES)
-    if taken.state.settings.filter != "marginal":
-        yield from paper_limits.cautions(taken.state, taken.ess)
-    elif taken.ess * particles < FEW_PARTICLES:
-        yield (
-            f"In one step the data left only about {taken.ess * particles:.0f} of {particles:,} particles in play, "
-            "so the ranges may be too narrow. Check the latest figures, or use more particles."
-        )
+    yield from filter_of(fitted.state).warnings(fitted.ess)
     if total.simulation_error > NOISY * abs(total.mean) > 0:
         share = total.simulation_error / abs(total.mean)
         yield f"The reserve moves by about {share:.0%} from one seed to the next. Use more particles and scenarios."
 
 
 def _about_a_line(state: State, model: Model, line: str) -> Iterator[str]:
-    if line not in state.fit.clouds:
+    if line not in state.fit.posteriors:
         yield "There is no payment to learn from, so the reserve is given as zero. Set it by other means."
         return
     # Only the origins that the filter still follows, so that a long history costs nothing.
@@ -59,7 +53,7 @@ def _about_a_line(state: State, model: Model, line: str) -> Iterator[str]:
     recent = {origin: row for origin, row in rows.items() if origin >= oldest}
     yield from _about_amounts(model, recent, len(recent) == len(rows))
     yield from _about_coverage(model, rows, oldest, state.fit.now)
-    label, volumes = model.timeline.origin_label, state.fit.clouds[line].frame.volumes
+    label, volumes = model.timeline.origin_label, state.fit.posteriors[line].scaling.volumes
     dormant = [origin for origin, row in recent.items() if exposure.is_dormant(row, state.fit.steps)]
     if dormant:
         yield f"No reserve is held for origin {_some([*map(label, dormant)])}: there is no exposure and no payment."
@@ -83,7 +77,7 @@ def _about_amounts(model: Model, rows: Rows, is_all: bool) -> Iterator[str]:
             "cannot fit. They count as paid but were passed over in the fit, so the reserve may be too high."
         )
     elif negative and model.family != "gaussian":
-        future = "none is forecast" if model.plain else "the forecast allows for more like them"
+        future = "none is forecast" if model.as_in_paper else "the forecast allows for more like them"
         yield f"{negative} of the increments are negative. They count as recoveries, and {future}."
 
 

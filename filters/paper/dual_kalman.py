@@ -16,17 +16,19 @@ from filters.kernels.common.arguments import Gaussians
 from filters.kernels.paper.random_walks import NAMES
 from filters.kernels.runtime.threads import for_each
 from filters.model import priors
-from filters.model.dynamics import Gone
+from filters.model.dynamics import LateData
 from filters.model.glm import Model
+from filters.paper import checks
 from filters.paper.liu_west_likelihood import medians
 from filters.paper.origin_steps import RowStep, lay_out
 from filters.paper.state_space import StateSpace
 from filters.paper.static_glm import from_static
-from filters.smc.particles import Cloud
+from filters.smc.particles import Posterior
 from filters.smc.seeds import Use, generator
-from filters.smc.state import Fit, Look, State, Step
+from filters.smc.state import BeforeStep, Fit, State, Step
 
-PARTICLES = 64
+# A rough count of operations, which is some minutes of one core.
+MOST_WORK = 4e10
 ARTIFICIAL_NOISE = 0.01
 # In prior spreads, for the gradient of the likelihood.
 NUDGE = 1e-6
@@ -37,37 +39,51 @@ class DualKalman:
     state: State
     model: Model
     threads: int | None = None
-    by_rows = True
 
-    def run(self, fit: Fit, steps: list[Step], look: Look | None) -> tuple[Fit, float]:
-        """Raises `Gone` unless the steps are the whole ledger, an origin at a time."""
+    def run(self, fit: Fit, steps: list[Step], before_step: BeforeStep | None) -> tuple[Fit, float]:
+        """Raises `LateData` unless the steps are the whole ledger, an origin at a time."""
         origins = [sorted({origin for each in step.origins.values() for origin in each}) for step in steps]
         if fit.steps or any(later[0] <= earlier[-1] for earlier, later in pairwise(origins)):
-            raise Gone
-        if look:
+            raise LateData
+        if before_step:
             # Θ has seen every row, so the only honest forecast of a new cell is that of the event before.
             for step in steps:
-                look(self.state.fit, step)
+                before_step(self.state.fit, step)
         rows = self.plan(steps)
         if not rows[-1].lines:
             return Fit(steps[-1].number, rows[-1].now), 1.0
-        return self._fit(rows, self._bootstrap(self.space(rows), steps[-1].number), retire=True), 1.0
+        return self._fit(rows, self._bootstrap(self.space(rows), steps[-1].number), prune=True), 1.0
 
     def trace(self, steps: list[Step]) -> Iterator[Fit]:
-        """With the parameters that the state's clouds already have."""
+        """With the parameters that the state's posteriors already have."""
         rows, fixed = self.plan(steps), self.model.fixed
         for done, row in enumerate(rows, 1):
-            clouds = [self.state.fit.clouds[line] for line in row.lines]
+            posteriors = [self.state.fit.posteriors[line] for line in row.lines]
             columns = [
-                cloud.parameters.get(name, np.full(len(cloud.weights), fixed.get(name)))
-                for cloud in clouds
+                posterior.parameters.get(name, np.full(len(posterior.weights), fixed.get(name)))
+                for posterior in posteriors
                 for name in NAMES
             ]
             yield (
                 self._fit(rows[:done], np.column_stack(columns), False)
-                if clouds
+                if posteriors
                 else Fit(row.step.number, row.now)
             )
+
+    def workload(self, lines: int, origins: int) -> float:
+        cells, older = lines * self.state.horizon, lines * max(0, origins - self.state.horizon)
+        return (
+            self.state.settings.particle_count
+            * 8
+            * lines
+            * origins
+            * cells
+            * (cells + older) ** 2
+            / MOST_WORK
+        )
+
+    def warnings(self, ess: float) -> Iterator[str]:
+        return checks.unused_increments(self.state)
 
     def plan(self, steps: list[Step]) -> list[RowStep]:
         return from_static(self.model, lay_out(self.state, self.model, Fit(), steps))[0]
@@ -79,7 +95,7 @@ class DualKalman:
     def _bootstrap(self, space: StateSpace, step: int) -> Floats:
         """A table of parameters for each particle."""
         best = most_likely(self.model, space, space.values)
-        tables = np.tile(best, (self.state.settings.particles or PARTICLES, 1))
+        tables = np.tile(best, (self.state.settings.particle_count, 1))
         triangles = space.simulate(best, len(tables) - 1, generator(self.state.settings.seed, Use.STEP, step))
 
         def estimate(at: int) -> None:
@@ -88,10 +104,10 @@ class DualKalman:
         for_each(estimate, len(triangles), self.threads)
         return tables
 
-    def _fit(self, rows: list[RowStep], tables: Floats, retire: bool) -> Fit:
+    def _fit(self, rows: list[RowStep], tables: Floats, prune: bool) -> Fit:
         space, last, count = self.space(rows), rows[-1], len(tables)
         codes = [
-            row.lasting if retire else np.array(sorted(code for owner, code in space.places if owner == line))
+            row.lasting if prune else np.array(sorted(code for owner, code in space.places if owner == line))
             for line, row in enumerate(last.lines.values())
         ]
         kept = []
@@ -105,12 +121,14 @@ class DualKalman:
             mean, covariance = space.posterior(table)
             for at, first, second, gaussians in kept:
                 gaussians.mean[particle], gaussians.covariance[particle] = mean[at], covariance[first, second]
-        clouds, by_line = {}, tables.reshape(count, -1, len(NAMES))
+        posteriors, by_line = {}, tables.reshape(count, -1, len(NAMES))
         for line, (name, row) in enumerate(last.lines.items()):
             parameters = {each: by_line[:, line, NAMES.index(each)].copy() for each in self.model.learnt}
             weights, lineage = np.full(count, 1 / count), np.empty((count, 0), dtype=np.int64)
-            clouds[name] = Cloud(row.frame, codes[line], weights, parameters, kept[line][-1], lineage)
-        return Fit(last.step.number, last.now, clouds)
+            posteriors[name] = Posterior(
+                row.scaling, codes[line], weights, parameters, kept[line][-1], lineage
+            )
+        return Fit(last.step.number, last.now, posteriors)
 
 
 def most_likely(model: Model, space: StateSpace, values: Floats) -> Floats:

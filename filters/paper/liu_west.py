@@ -15,17 +15,18 @@ from filters.arrays import Floats, Integers
 from filters.kernels.paper import liu_west
 from filters.kernels.paper.float32 import LANES, Singles
 from filters.kernels.paper.liu_west import CHUNK, Move, Swarm
-from filters.kernels.runtime.threads import spread, spreading
+from filters.kernels.runtime.threads import run_in_chunks, running_in_chunks
 from filters.model.glm import Model
-from filters.paper import liu_west_likelihood
-from filters.paper.liu_west_particles import Home, Particles, from_clouds
+from filters.paper import checks, liu_west_likelihood
+from filters.paper.liu_west_particles import Home, Particles, from_posteriors
 from filters.paper.origin_steps import Factor, RowStep, as_walks, is_calendar, lay_out
 from filters.paper.static_glm import from_static
 from filters.smc import pruning, resampling
 from filters.smc.seeds import Use, generator
-from filters.smc.state import Fit, Look, State, Step
+from filters.smc.state import BeforeStep, Fit, State, Step
 
-PARTICLES = 50_000
+# A rough count of operations, which is some minutes of one core.
+MOST_WORK = 2e12
 # Liu and West's discount factor of about 0.96.
 SHRINKAGE = 0.98
 # The spread of the first power and dispersion about the static GLM's, in prior spreads.
@@ -48,7 +49,7 @@ class _Order(NamedTuple):
 
     @classmethod
     def of(cls, old: Particles, row: RowStep, theta: int, later: set[Factor]) -> "_Order":
-        born = [(line, birth.code) for line, birth in row.births]
+        born = [(line, new_factor.code) for line, new_factor in row.new_factors]
         places = {factor: at for at, factor in enumerate([*old.calendars, *old.carried, *born], theta)}
         lasting = {
             (line, code) for line, each in enumerate(row.lines.values()) for code in each.lasting.tolist()
@@ -71,17 +72,26 @@ class LiuWest:
     state: State
     model: Model
     threads: int | None = None
-    by_rows = True
 
-    def run(self, fit: Fit, steps: list[Step], look: Look | None) -> tuple[Fit, float]:
-        if look:
-            look(fit, steps[0])
-        return self.follow(fit, *self.plan(fit, steps), look)
+    def run(self, fit: Fit, steps: list[Step], before_step: BeforeStep | None) -> tuple[Fit, float]:
+        if before_step:
+            before_step(fit, steps[0])
+        return self.follow(fit, *self.plan(fit, steps), before_step)
 
     def trace(self, steps: list[Step]) -> Iterator[Fit]:
         rows, centres = self.plan(Fit(), steps)
-        for row, (particles, _) in zip(rows, self._steps(Fit(), rows, centres, retire=False), strict=True):
-            yield Fit(row.step.number, row.now, particles.clouds(self.model, self.threads))
+        for row, (particles, _) in zip(rows, self._steps(Fit(), rows, centres, prune=False), strict=True):
+            yield Fit(row.step.number, row.now, particles.posteriors(self.model, self.threads))
+
+    def workload(self, lines: int, origins: int) -> float:
+        cells, steps = lines * self.state.horizon, min(origins, 2 * self.state.horizon)
+        return (
+            self.state.settings.particle_count * steps * ((cells + 9 * lines) ** 2 + 100 * cells) / MOST_WORK
+        )
+
+    def warnings(self, ess: float) -> Iterator[str]:
+        yield from checks.collapse(self.state, ess)
+        yield from checks.unused_increments(self.state)
 
     def plan(self, fit: Fit, steps: list[Step]) -> tuple[list[RowStep], Centres]:
         """A first event of several rows is a triangle, and its static GLM gives the start."""
@@ -91,49 +101,52 @@ class LiuWest:
         first, centres = from_static(self.model, rows[:opening])
         return first + rows[opening:], centres
 
-    def follow(self, fit: Fit, rows: list[RowStep], centres: Centres, look: Look | None) -> tuple[Fit, float]:
+    def follow(
+        self, fit: Fit, rows: list[RowStep], centres: Centres, before_step: BeforeStep | None
+    ) -> tuple[Fit, float]:
         ess = 1.0
-        for at, (particles, share) in enumerate(self._steps(fit, rows, centres, retire=True)):
+        for at, (particles, share) in enumerate(self._steps(fit, rows, centres, prune=True)):
             ess, row = min(ess, share), rows[at]
-            if look and at + 1 < len(rows):
+            if before_step and at + 1 < len(rows):
                 random = generator(self.state.settings.seed, Use.STEP, row.step.number, 1)
                 sample = resampling.systematic(particles.weights, GLIMPSE, random)
-                look(
-                    Fit(row.step.number, row.now, particles.clouds(self.model, 1, sample)), rows[at + 1].step
+                before_step(
+                    Fit(row.step.number, row.now, particles.posteriors(self.model, 1, sample)),
+                    rows[at + 1].step,
                 )
-        clouds = particles.clouds(self.model, self.threads)
+        posteriors = particles.posteriors(self.model, self.threads)
         oldest = pruning.oldest_open(self.model, row.now)
-        clouds = {
-            line: replace(each, frame=pruning.without_closed(each.frame, oldest))
-            for line, each in clouds.items()
+        posteriors = {
+            line: replace(each, scaling=pruning.without_closed(each.scaling, oldest))
+            for line, each in posteriors.items()
         }
-        return Fit(row.step.number, row.now, clouds, self.state.fit.opening or len(rows)), ess
+        return Fit(row.step.number, row.now, posteriors, self.state.fit.opening or len(rows)), ess
 
     def _steps(
-        self, fit: Fit, rows: list[RowStep], centres: Centres, retire: bool
+        self, fit: Fit, rows: list[RowStep], centres: Centres, prune: bool
     ) -> Iterator[tuple[Particles, float]]:
         """The particles after each row, with the smaller of its two effective sample sizes."""
         last_use = {factor: at for at, row in enumerate(rows) for factor in _used(row)}
-        particles = from_clouds(
-            self.model, fit.clouds, self.state.settings.particles or PARTICLES, set(last_use)
+        particles = from_posteriors(
+            self.model, fit.posteriors, self.state.settings.particle_count, set(last_use)
         )
         for at, row in enumerate(rows):
             share = 1.0
             if row.lines:
                 later = {factor for factor, last in last_use.items() if last > at}
-                particles, share = self._step(particles, row, centres, later, retire)
+                particles, share = self._step(particles, row, centres, later, prune)
             yield particles, share
 
     def _step(
-        self, old: Particles, row: RowStep, centres: Centres, later: set[Factor], retire: bool
+        self, old: Particles, row: RowStep, centres: Centres, later: set[Factor], prune: bool
     ) -> tuple[Particles, float]:
         model, count = self.model, len(old.weights)
-        with _moments(old, len(old.frames) * len(model.learnt), self.threads) as moments:
+        with _moments(old, len(old.scalings) * len(model.learnt), self.threads) as moments:
             random = generator(self.state.settings.seed, Use.STEP, row.step.number)
             order = _Order.of(old, row, len(row.lines) * len(model.learnt), later)
             scales, walks = (
                 liu_west_likelihood.scales(model, len(row.lines)),
-                as_walks(row.births, order.places),
+                as_walks(row.new_factors, order.places),
             )
             payments = liu_west_likelihood.payments(model, row, order.places)
             kept = order.kept()
@@ -143,11 +156,11 @@ class LiuWest:
         def advance(ancestors: Integers, key: int) -> Singles:
             result = np.empty(count, np.float32)
             arrays = (old.swarm, ancestors, move, scales, walks, payments, key, new, result)
-            spread(liu_west.advance, -(-count // LANES), self.threads, *arrays)
+            run_in_chunks(liu_west.advance, -(-count // LANES), self.threads, *arrays)
             return result
 
         ancestors, ahead, first_ess = np.arange(count), np.zeros(count, np.float32), 1.0
-        if old.frames:
+        if old.scalings:
             ahead = advance(ancestors, -1)  # Step 2: look ahead.
             with np.errstate(divide="ignore"):
                 chances, first_ess = _normalised(np.log(old.weights.astype(np.float32)) + ahead)  # Step 3.
@@ -159,11 +172,14 @@ class LiuWest:
             [*order.carried, *order.calendars], [*new.carried, *new.moving[order.theta :]], strict=True
         )
         homes = old.homes | {factor: Home(each, len(old.ancestors) + 1) for factor, each in values}
-        if retire:
+        if prune:
             homes = {each: home for each, home in homes.items() if each in order.lasting}
-        frames, history = {line: each.frame for line, each in row.lines.items()}, [*old.ancestors, ancestors]
+        scalings, history = (
+            {line: each.scaling for line, each in row.lines.items()},
+            [*old.ancestors, ancestors],
+        )
         particles = Particles(
-            frames, weights, old.founders, new, order.calendars, order.carried, homes, history
+            scalings, weights, old.founders, new, order.calendars, order.carried, homes, history
         )
         return particles, min(first_ess, second_ess)
 
@@ -172,13 +188,16 @@ class LiuWest:
     ) -> tuple[Integers, float, Floats, Floats]:
         """x' = ξ x + (1 − ξ) mean + √(1 − ξ²) N(0, covariance), for Θ and for ψ. A new line draws its first Θ."""
         learnt, given = self.model.learnt, self.state.settings.shrinkage
-        shrinkage, known = SHRINKAGE if given is None else given, len(old.frames) * len(learnt)
+        shrinkage, known = SHRINKAGE if given is None else given, len(old.scalings) * len(learnt)
         fresh = [
-            centres.get(line, {}).get(name) for line in row.lines if line not in old.frames for name in learnt
+            centres.get(line, {}).get(name)
+            for line in row.lines
+            if line not in old.scalings
+            for name in learnt
         ]
         source = np.insert(np.arange(len(old.swarm.moving)), known, np.full(len(fresh), -1))
         shift, root = np.zeros(len(source)), np.zeros((len(source), len(source)))
-        if old.frames:
+        if old.scalings:
             mean, covariance = moments()
             shift[source >= 0] = (1 - shrinkage) * mean
             root[np.ix_(source >= 0, source >= 0)] = (1 - shrinkage**2) ** 0.5 * np.linalg.cholesky(
@@ -198,7 +217,7 @@ def _normalised(log_weights: Singles) -> tuple[Floats, float]:
 def _used(row: RowStep) -> Iterator[Factor]:
     for line, each in enumerate(row.lines.values()):
         yield from ((line, code) for code in each.terms.used().tolist())
-        yield from ((line, code) for birth in each.births for code in birth.parents)
+        yield from ((line, code) for new_factor in each.new_factors for code in new_factor.parents)
 
 
 @contextmanager
@@ -216,5 +235,5 @@ def _moments(particles: Particles, theta: int, threads: int | None) -> Iterator[
         lower += np.diag(1e-6 * size * np.diag(lower) + 1e-30)
         return about + gap, lower + np.tril(lower, -1).T - np.outer(gap, gap) * np.equal.outer(first, first)
 
-    with spreading(liu_west.moments, len(sums), threads, moving, weights, about, first, sums):
+    with running_in_chunks(liu_west.moments, len(sums), threads, moving, weights, about, first, sums):
         yield moments

@@ -9,7 +9,7 @@ from filters.arrays import Floats
 from filters.kernels.common.arguments import Design
 from filters.kernels.common.tweedie import FAST
 from filters.kernels.paper.float32 import Singles
-from filters.kernels.paper.likelihood import SQUARES, Normalisers, Payments
+from filters.kernels.paper.likelihood import SQUARES, Normalisers, RowPayments
 from filters.kernels.paper.liu_west import Scales
 from filters.kernels.paper.random_walks import NAMES, PARAMETERS
 from filters.model import priors, tweedie
@@ -38,10 +38,10 @@ def medians(model: Model, lines: int) -> Floats:
     return np.array([model.priors[name].median for name in NAMES] * lines, dtype=float)
 
 
-def payments(model: Model, step: RowStep, places: dict[Factor, int]) -> Payments:
+def payments(model: Model, step: RowStep, places: dict[Factor, int]) -> RowPayments:
     rows = list(step.lines.values())
     offset = np.concatenate([row.terms.offset for row in rows])
-    return Payments(
+    return RowPayments(
         Design(*joined_terms(list(enumerate(rows)), places), offset),
         np.concatenate([row.amounts for row in rows]),
         np.cumsum([0, *(len(row.amounts) for row in rows)]),

@@ -1,7 +1,7 @@
-"""The auxiliary filter's particles between steps, and the clouds that they come from and become.
+"""The auxiliary filter's particles between steps, and the posteriors that they come from and become.
 
 A γ never changes once drawn, so it is not copied at each resampling. It stays in the array that it was born
-in, and is read through the ancestors since then when a cloud is wanted.
+in, and is read through the ancestors since then when a posterior is wanted.
 """
 
 from dataclasses import dataclass
@@ -15,9 +15,9 @@ from filters.kernels.paper.float32 import Singles
 from filters.kernels.paper.liu_west import GRID, Swarm
 from filters.kernels.runtime.threads import for_each
 from filters.model import priors
-from filters.model.glm import Frame, Model
+from filters.model.glm import Model, Scaling
 from filters.paper.origin_steps import Factor, is_calendar
-from filters.smc.particles import Cloud
+from filters.smc.particles import Posterior
 
 # Clouds are filled this many particles at a time, which stay in cache on the way from rows to columns.
 STRETCH = 8192
@@ -32,18 +32,20 @@ class Home(NamedTuple):
 
 @dataclass(frozen=True)
 class Particles:
-    """Joint particles over all lines. `founders` are those of the clouds that were read: ancestors in step 1."""
+    """Joint particles over all lines. `founders` are those of the posteriors that were read: ancestors in step 1."""
 
-    frames: dict[str, Frame]
+    scalings: dict[str, Scaling]
     weights: Floats
     founders: Integers
     swarm: Swarm
     calendars: list[Factor]  # The moving rows after Θ.
     carried: list[Factor]
     homes: dict[Factor, Home]
-    ancestors: list[Integers]  # Of each resampling since the clouds were read.
+    ancestors: list[Integers]  # Of each resampling since the posteriors were read.
 
-    def clouds(self, model: Model, threads: int | None, sample: Integers | None = None) -> dict[str, Cloud]:
+    def posteriors(
+        self, model: Model, threads: int | None, sample: Integers | None = None
+    ) -> dict[str, Posterior]:
         """All particles with their weights, or a `sample` of them with equal ones."""
         picked = slice(None) if sample is None else sample
         chosen = [np.arange(len(self.weights))[picked]]
@@ -51,42 +53,48 @@ class Particles:
             chosen.insert(0, ancestors[chosen[0]])
         count, learnt = len(chosen[0]), len(model.learnt)
         weights = self.weights if sample is None else np.full(count, 1 / count)
-        clouds = {}
-        for line, (name, frame) in enumerate(self.frames.items()):
+        posteriors = {}
+        for line, (name, scaling) in enumerate(self.scalings.items()):
             codes = np.array(sorted(code for owner, code in self.homes if owner == line))
             points = Gaussians(np.empty((count, len(codes))), np.empty((count, 0)))
             parameters = {each: np.empty(count) for each in model.learnt}
-            clouds[name] = Cloud(frame, codes, weights, parameters, points, self.founders[chosen[0], None])
+            posteriors[name] = Posterior(
+                scaling, codes, weights, parameters, points, self.founders[chosen[0], None]
+            )
 
         def fill(stretch: int) -> None:
             start, stop = stretch * STRETCH, min((stretch + 1) * STRETCH, count)
-            for line, cloud in enumerate(clouds.values()):
-                homes = [self.homes[line, code] for code in cloud.factors.tolist()]
+            for line, posterior in enumerate(posteriors.values()):
+                homes = [self.homes[line, code] for code in posterior.factors.tolist()]
                 rows = np.empty((len(homes), stop - start), np.float32)
                 for row, home in zip(rows, homes, strict=True):
                     home.values.take(chosen[home.generation][start:stop], out=row, mode="clip")
-                cloud.gaussians.mean[start:stop] = rows.T
-                for k, (name, values) in enumerate(cloud.parameters.items(), line * learnt):
+                posterior.gaussians.mean[start:stop] = rows.T
+                for k, (name, values) in enumerate(posterior.parameters.items(), line * learnt):
                     standard = self.swarm.moving[k, picked][start:stop].astype(np.float64)
                     values[start:stop] = priors.from_standard(name, model.priors[name], standard)
 
         for_each(fill, -(-count // STRETCH), threads)
-        return clouds
+        return posteriors
 
 
-def from_clouds(model: Model, clouds: dict[str, Cloud], count: int, wanted: set[Factor]) -> Particles:
-    """`wanted` holds the γ that the coming steps use. Without a cloud there are `count` empty particles."""
+def from_posteriors(
+    model: Model, posteriors: dict[str, Posterior], count: int, wanted: set[Factor]
+) -> Particles:
+    """`wanted` holds the γ that the coming steps use. Without a posterior there are `count` empty particles."""
     homes: dict[Factor, Home] = {}
-    for line, cloud in enumerate(clouds.values()):
-        array = np.ascontiguousarray(cloud.gaussians.mean.T, dtype=np.float32)
-        homes |= {(line, code): Home(row, 0) for row, code in zip(array, cloud.factors.tolist(), strict=True)}
+    for line, posterior in enumerate(posteriors.values()):
+        array = np.ascontiguousarray(posterior.gaussians.mean.T, dtype=np.float32)
+        homes |= {
+            (line, code): Home(row, 0) for row, code in zip(array, posterior.factors.tolist(), strict=True)
+        }
     weights, founders = next(
-        ((cloud.weights, cloud.lineage[:, 0]) for cloud in clouds.values()),
+        ((posterior.weights, posterior.lineage[:, 0]) for posterior in posteriors.values()),
         (np.full(count, 1 / count), np.arange(count)),
     )
     standard = [
-        np.rint(priors.to_standard(name, model.priors[name], cloud.parameters[name]) / GRID) * GRID
-        for cloud in clouds.values()
+        np.rint(priors.to_standard(name, model.priors[name], posterior.parameters[name]) / GRID) * GRID
+        for posterior in posteriors.values()
         for name in model.learnt
     ]
     calendars = [factor for factor in homes if is_calendar(factor[1])]
@@ -95,5 +103,5 @@ def from_clouds(model: Model, clouds: dict[str, Cloud], count: int, wanted: set[
     swarm = Swarm(
         *(np.array(rows, dtype=np.float32).reshape(-1, len(weights)) for rows in (standard + psi, gamma))
     )
-    frames = {line: cloud.frame for line, cloud in clouds.items()}
-    return Particles(frames, weights, founders, swarm, calendars, carried, homes, [])
+    scalings = {line: posterior.scaling for line, posterior in posteriors.items()}
+    return Particles(scalings, weights, founders, swarm, calendars, carried, homes, [])

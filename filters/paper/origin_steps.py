@@ -11,11 +11,11 @@ from msgspec.structs import replace
 
 from filters.arrays import Floats, Integers
 from filters.kernels.paper.random_walks import NAMES, PARAMETERS, Walks
-from filters.model.dynamics import Gone, Growth
+from filters.model.dynamics import LateData, Transition
 from filters.model.factors import Kind, kinds_of, label, split
-from filters.model.glm import Frame, Model, Terms
+from filters.model.glm import Model, Scaling, Terms
 from filters.smc import pruning
-from filters.smc.observations import RANGE, Observation, first_frame, observe
+from filters.smc.observations import RANGE, Observation, first_scaling, observe
 from filters.smc.state import Fit, State, Step
 from filters.triangle import exposure
 from filters.triangle.ledger import Rows, first_origin
@@ -24,7 +24,7 @@ Factor = tuple[int, int]  # A line's position, and a label.
 _NONE = np.empty(0, dtype=np.int64)
 
 
-class Birth(NamedTuple):
+class NewFactor(NamedTuple):
     """shift + Σ coefficient × parent + a normal step, of variance base + weight × (its kind's step)²."""
 
     code: int
@@ -37,13 +37,13 @@ class Birth(NamedTuple):
 class LineRow(NamedTuple):
     """One line in one step. It has no cell if only other lines have."""
 
-    frame: Frame
+    scaling: Scaling
     seen: list[Observation]
     origins: Integers
     developments: Integers
-    amounts: Floats  # In the frame's unit.
+    amounts: Floats  # In the line's unit.
     terms: Terms
-    births: list[Birth]
+    new_factors: list[NewFactor]
     lasting: Integers  # The factors that the forecast or a later row may need.
 
 
@@ -53,9 +53,13 @@ class RowStep(NamedTuple):
     lines: dict[str, LineRow]  # In order of position.
 
     @property
-    def births(self) -> list[tuple[int, Birth]]:
+    def new_factors(self) -> list[tuple[int, NewFactor]]:
         """With each one's line. Those that share a shock are neighbours, after all of the γ."""
-        every = [(line, birth) for line, row in enumerate(self.lines.values()) for birth in row.births]
+        every = [
+            (line, new_factor)
+            for line, row in enumerate(self.lines.values())
+            for new_factor in row.new_factors
+        ]
         return sorted(every, key=lambda each: each[1].code * is_calendar(each[1].code))
 
 
@@ -64,8 +68,8 @@ def is_calendar(code: int) -> bool:
 
 
 def lay_out(state: State, model: Model, fit: Fit, steps: Sequence[Step]) -> list[RowStep]:
-    """Raises `Gone` for a cell that is too late."""
-    held = {line: (cloud.frame, cloud.factors) for line, cloud in fit.clouds.items()}
+    """Raises `LateData` for a cell that is too late."""
+    held = {line: (posterior.scaling, posterior.factors) for line, posterior in fit.posteriors.items()}
     now, laid = fit.now, []
     for step in steps:
         now, seen = (
@@ -75,15 +79,18 @@ def lay_out(state: State, model: Model, fit: Fit, steps: Sequence[Step]) -> list
         starting = [line for line in seen if line not in held and any(each.amount > 0 for each in seen[line])]
         # New lines take their positions by their data, so that renaming one changes no number.
         for line in sorted(starting, key=lambda line: (seen[line], line)):
-            held[line] = first_frame(model, state.ledger[line], seen[line], step.number), _NONE
+            held[line] = first_scaling(model, state.ledger[line], seen[line], step.number), _NONE
         lines = {}
-        for line, (frame, factors) in held.items():
-            rows, new = state.ledger[line], range(frame.last_origin + 1, max(step.origins.get(line, [0])) + 1)
-            if first_origin(rows) < frame.first_origin:
-                raise Gone
-            frame = replace(frame, volumes=exposure.extend(frame.volumes, rows, new, step.number))
-            lines[line] = _line_row(model, frame, factors, rows, seen.get(line, []), step.number, now)
-        held = {line: (row.frame, row.lasting) for line, row in lines.items()}
+        for line, (scaling, factors) in held.items():
+            rows, new = (
+                state.ledger[line],
+                range(scaling.last_origin + 1, max(step.origins.get(line, [0])) + 1),
+            )
+            if first_origin(rows) < scaling.first_origin:
+                raise LateData
+            scaling = replace(scaling, volumes=exposure.extend(scaling.volumes, rows, new, step.number))
+            lines[line] = _line_row(model, scaling, factors, rows, seen.get(line, []), step.number, now)
+        held = {line: (row.scaling, row.lasting) for line, row in lines.items()}
         laid.append(RowStep(step, now, lines))
     return laid
 
@@ -97,27 +104,42 @@ def _usable(state: State, model: Model, line: str, step: Step) -> list[Observati
 
 
 def _line_row(
-    model: Model, frame: Frame, factors: Integers, rows: Rows, seen: list[Observation], step: int, now: int
+    model: Model,
+    scaling: Scaling,
+    factors: Integers,
+    rows: Rows,
+    seen: list[Observation],
+    step: int,
+    now: int,
 ) -> LineRow:
     origins, developments = (
         np.array([(each.origin, each.last) for each in seen], dtype=np.int64).reshape(-1, 2).T
     )
-    amounts = np.array([each.amount for each in seen], dtype=float) / frame.unit
+    amounts = np.array([each.amount for each in seen], dtype=float) / scaling.unit
     if model.family != "gaussian":
         amounts = np.where(amounts > 0, amounts.clip(1 / RANGE, RANGE), 0.0)
-    terms, awaited = (
-        model.terms(frame, origins, developments),
-        pruning.awaited(model, frame, rows, step, now),
+    terms, still_needed = (
+        model.terms(scaling, origins, developments),
+        pruning.still_needed(model, scaling, rows, step, now),
     )
-    latest = [label(Kind.LEVEL, frame.last_origin), label(Kind.CALENDAR, now)]
-    needed = np.union1d(terms.used(), latest + model.curve_labels(frame, frame.last_origin))
-    births = _births(model, frame, factors, np.union1d(needed, pruning.due(awaited, needed, frame, now)))
-    factors = np.append(factors, np.array([birth.code for birth in births], dtype=np.int64))
-    lasting = factors[pruning.survivors(factors, awaited, _NONE)]
+    latest = [label(Kind.LEVEL, scaling.last_origin), label(Kind.CALENDAR, now)]
+    needed = np.union1d(terms.used(), latest + model.curve_labels(scaling, scaling.last_origin))
+    new_factors = _new_factors(
+        model, scaling, factors, np.union1d(needed, pruning.due(still_needed, needed, scaling, now))
+    )
+    factors = np.append(factors, np.array([new_factor.code for new_factor in new_factors], dtype=np.int64))
+    lasting = factors[pruning.survivors(factors, still_needed, _NONE)]
     mantissas, exponents = np.frexp(amounts)
     terms = terms._replace(offset=_rounded(terms.offset))
     return LineRow(
-        frame, seen, origins, developments, np.ldexp(_rounded(mantissas), exponents), terms, births, lasting
+        scaling,
+        seen,
+        origins,
+        developments,
+        np.ldexp(_rounded(mantissas), exponents),
+        terms,
+        new_factors,
+        lasting,
     )
 
 
@@ -126,16 +148,18 @@ def _rounded(values: Floats) -> Floats:
     return np.rint(values * 2.0**34) * 2.0**-34
 
 
-def _births(model: Model, frame: Frame, live: Integers, wanted: Integers) -> list[Birth]:
+def _new_factors(model: Model, scaling: Scaling, live: Integers, wanted: Integers) -> list[NewFactor]:
     """Each variance is linear in the square of one step, so the model is asked for it with steps of 0 and 1."""
     probe = {name: np.array([0.0, 1.0]) for name in NAMES if name.endswith("_step")} | {
         "loading": np.zeros(2)
     }
-    growth = Growth(model, frame, probe, live, 2, np.random.default_rng(0)).extend(wanted)
-    rules, codes = growth.births(), growth.factors.tolist()
+    transition = Transition(model, scaling, probe, live, 2, np.random.default_rng(0)).extend(wanted)
+    rules, codes = transition.new_factors(), transition.factors.tolist()
     columns = (rules.parents, rules.coefficients[:, :, 0], rules.shift, rules.variance)
     return [
-        Birth(code, {codes[at]: x for at, x in zip(parents, by, strict=True) if x}, shift, base, unit - base)
+        NewFactor(
+            code, {codes[at]: x for at, x in zip(parents, by, strict=True) if x}, shift, base, unit - base
+        )
         for code, parents, by, shift, (base, unit) in zip(
             codes[len(live) :], *(each.tolist() for each in columns), strict=True
         )
@@ -143,19 +167,21 @@ def _births(model: Model, frame: Frame, live: Integers, wanted: Integers) -> lis
     ]
 
 
-def as_walks(births: Sequence[tuple[int, Birth]], places: dict[Factor, int]) -> Walks:
+def as_walks(new_factors: Sequence[tuple[int, NewFactor]], places: dict[Factor, int]) -> Walks:
     """For a kernel that keeps each factor at its place."""
-    shape = len(births), max((len(birth.parents) for _, birth in births), default=0)
+    shape = len(new_factors), max((len(new_factor.parents) for _, new_factor in new_factors), default=0)
     parents, coefficients = np.full(shape, -1), np.zeros(shape)
-    step, loading, shock = np.zeros((3, len(births)), dtype=np.int64)
-    for at, (line, birth) in enumerate(births):
-        for slot, (parent, coefficient) in enumerate(birth.parents.items()):
+    step, loading, shock = np.zeros((3, len(new_factors)), dtype=np.int64)
+    for at, (line, new_factor) in enumerate(new_factors):
+        for slot, (parent, coefficient) in enumerate(new_factor.parents.items()):
             parents[at, slot], coefficients[at, slot] = places[line, parent], coefficient
-        kind, index = split(birth.code)
-        step[at] = line * PARAMETERS + (NAMES.index(f"{kind.name.lower()}_step") if birth.weight else 0)
+        kind, index = split(new_factor.code)
+        step[at] = line * PARAMETERS + (NAMES.index(f"{kind.name.lower()}_step") if new_factor.weight else 0)
         loading[at] = line * PARAMETERS + NAMES.index("loading")
         shock[at] = index if kind == Kind.CALENDAR else -1
-    shift, base, weight = np.array([birth[2:] for _, birth in births], dtype=float).reshape(-1, 3).T.copy()
+    shift, base, weight = (
+        np.array([new_factor[2:] for _, new_factor in new_factors], dtype=float).reshape(-1, 3).T.copy()
+    )
     return Walks(parents, coefficients, shift, base, weight, step, loading, shock)
 
 

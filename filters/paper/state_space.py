@@ -7,7 +7,7 @@ from filters.kernels.paper import dual_kalman
 from filters.kernels.paper.random_walks import PARAMETERS, VARIATION
 from filters.model.factors import Kind, label
 from filters.model.glm import Model
-from filters.paper.origin_steps import Birth, RowStep, as_walks, is_calendar, joined_terms
+from filters.paper.origin_steps import NewFactor, RowStep, as_walks, is_calendar, joined_terms
 
 
 class StateSpace:
@@ -19,16 +19,16 @@ class StateSpace:
             (at, line, row) for at, step in enumerate(steps) for line, row in enumerate(step.lines.values())
         ]
 
-        # All of ψ is born before the first row, in order of calendar period; each γ with its own row.
-        blocks: list[list[tuple[int, int, Birth]]] = [[] for _ in range(self.lines + 1)]
+        # All of ψ is added before the first row, in order of calendar period; each γ with its own row.
+        blocks: list[list[tuple[int, int, NewFactor]]] = [[] for _ in range(self.lines + 1)]
         for at, line, row in rows:
-            for birth in row.births:
-                psi = is_calendar(birth.code)
-                blocks[0 if psi else line + 1].append((0 if psi else at, line, birth))
+            for new_factor in row.new_factors:
+                psi = is_calendar(new_factor.code)
+                blocks[0 if psi else line + 1].append((0 if psi else at, line, new_factor))
         blocks[0].sort(key=lambda each: each[2].code)
-        births = [(line, birth) for block in blocks for _, line, birth in block]
-        self.places = {(line, birth.code): place for place, (line, birth) in enumerate(births)}
-        self.walks = as_walks(births, self.places)
+        new_factors = [(line, new_factor) for block in blocks for _, line, new_factor in block]
+        self.places = {(line, new_factor.code): place for place, (line, new_factor) in enumerate(new_factors)}
+        self.walks = as_walks(new_factors, self.places)
         self.firsts = np.cumsum([0, *map(len, blocks[:-1])])
         times = [[at for at, _, _ in block] for block in blocks]
         born = self.firsts + np.column_stack([np.searchsorted(each, range(len(steps) + 1)) for each in times])
@@ -52,9 +52,9 @@ class StateSpace:
         np.minimum.at(low, (at, 0), calendar)
         np.minimum.at(low, (at, line + 1), columns.min(axis=1))
         for block, each in enumerate(blocks):
-            for step, owner, birth in each:
+            for step, owner, new_factor in each:
                 low[step, block] = min(
-                    [low[step, block], *(self.places[owner, code] for code in birth.parents)]
+                    [low[step, block], *(self.places[owner, code] for code in new_factor.parents)]
                 )
         np.maximum.at(seen, at, calendar + 1)
         self.rows = dual_kalman.Rows(
@@ -91,8 +91,10 @@ class StateSpace:
         normals = loading * random.standard_normal((count, len(periods)))[:, which]
         normals += np.sqrt(1 - loading**2) * random.standard_normal(normals.shape)
         factors = walks.shift + np.sqrt(walks.base + walks.weight * table[walks.step] ** 2) * normals
-        for birth, parents in enumerate(walks.parents):
-            factors[:, birth] += np.einsum("np,p->n", factors[:, parents], walks.coefficients[birth])
+        for new_factor, parents in enumerate(walks.parents):
+            factors[:, new_factor] += np.einsum(
+                "np,p->n", factors[:, parents], walks.coefficients[new_factor]
+            )
         dispersion = table[rows.line * PARAMETERS + VARIATION] ** 2
         noise = np.sqrt(np.log1p(dispersion) if rows.lognormal else dispersion)
         means = factors[:, rows.calendar] + np.einsum("nct,ct->nc", factors[:, rows.columns], rows.weights)

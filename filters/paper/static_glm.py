@@ -13,7 +13,7 @@ from filters.arrays import Floats, Integers
 from filters.model import priors, tweedie
 from filters.model.factors import Kind, split
 from filters.model.glm import Model
-from filters.paper.origin_steps import Birth, LineRow, RowStep, is_calendar
+from filters.paper.origin_steps import LineRow, NewFactor, RowStep, is_calendar
 
 # With fewer degrees of freedom, the GLM says nothing about the power or the dispersion.
 ENOUGH = 5
@@ -170,7 +170,7 @@ def from_static(model: Model, steps: list[RowStep]) -> tuple[list[RowStep], dict
         first = next(at for at, step in enumerate(steps) if line in step.lines)
         static = fit_static(model, [step.lines[line] for step in steps[first:]], pull=1.0)
         row = steps[first].lines[line]
-        row = row._replace(births=_about(model, static, row.births))
+        row = row._replace(new_factors=_about(model, static, row.new_factors))
         steps[first] = steps[first]._replace(lines=steps[first].lines | {line: row})
         values = {"power": min(max(static.power, 1.11), 1.89), "variation": static.dispersion**0.5}
         centres[line] = {
@@ -185,9 +185,13 @@ def from_static(model: Model, steps: list[RowStep]) -> tuple[list[RowStep], dict
     return steps, centres
 
 
-def _about(model: Model, static: Static, births: list[Birth]) -> list[Birth]:
-    """The births that draw on a prior become, each given the ones before it, the GLM's joint normal."""
-    roots = [birth for birth in births if not birth.parents and not is_calendar(birth.code)]
+def _about(model: Model, static: Static, new_factors: list[NewFactor]) -> list[NewFactor]:
+    """The new factors that draw on a prior become, each given the ones before it, the GLM's joint normal."""
+    roots = [
+        new_factor
+        for new_factor in new_factors
+        if not new_factor.parents and not is_calendar(new_factor.code)
+    ]
     kinds = [
         Kind(index) if kind == Kind.ANCHOR else kind for kind, index in (split(each.code) for each in roots)
     ]
@@ -198,5 +202,5 @@ def _about(model: Model, static: Static, births: list[Birth]) -> list[Birth]:
         slopes = np.linalg.solve(covariance[:k, :k], covariance[:k, k])
         parents = {earlier.code: slope for earlier, slope in zip(roots, slopes.tolist(), strict=False)}
         rest = max(float(covariance[k, k] - slopes @ covariance[:k, k]), 0.0)
-        given[root.code] = Birth(root.code, parents, float(mean[k] - slopes @ mean[:k]), rest, 0.0)
-    return [given.get(birth.code, birth) for birth in births]
+        given[root.code] = NewFactor(root.code, parents, float(mean[k] - slopes @ mean[:k]), rest, 0.0)
+    return [given.get(new_factor.code, new_factor) for new_factor in new_factors]

@@ -11,10 +11,10 @@ from filters.arrays import Floats, Integers
 from filters.model.glm import Model
 from filters.reserve import risk_measures
 from filters.reserve.discounting import discount_factors
-from filters.reserve.scenarios import Cells, Scenarios, outstanding, simulate
+from filters.reserve.scenarios import FutureCells, Scenarios, outstanding, project
 from filters.results import Discounted, Interval, LineSummary, RiskAdjustment, Summary
 from filters.smc import resampling
-from filters.smc.particles import Cloud
+from filters.smc.particles import Posterior
 from filters.smc.state import Expectations, State
 
 
@@ -45,9 +45,9 @@ class Forecast(NamedTuple):
 
 def forecast(state: State, threads: int | None = None) -> Forecast:
     model, settings, count = state.model, state.settings, state.settings.scenarios
-    wanted = {line: wanted_cells(state, model, line) for line in state.fit.clouds}
+    wanted = {line: wanted_cells(state, model, line) for line in state.fit.posteriors}
     lines, details, payments, values = {}, {}, np.zeros(count), np.zeros(count)
-    for line, scenarios in simulate(state, model, wanted, count, threads):
+    for line, scenarios in project(state, model, wanted, count, threads):
         cells, columns = wanted[line], scenarios.payments[:count]
         amounts = columns[:, : cells.groups[0, -1] + 1].sum(axis=1)
         worth = columns[:, -1].copy() if settings.discount else amounts
@@ -80,13 +80,13 @@ def forecast(state: State, threads: int | None = None) -> Forecast:
     return Forecast(total, lines, benefit, flows, payments, details, *valued)
 
 
-def by_origin(origins: Integers, developments: Integers) -> Cells:
+def by_origin(origins: Integers, developments: Integers) -> FutureCells:
     """One column of scenarios for each origin."""
     groups = np.unique(origins, return_inverse=True)[1][None].astype(np.int64)
-    return Cells(origins, developments, groups, np.ones(groups.shape))
+    return FutureCells(origins, developments, groups, np.ones(groups.shape))
 
 
-def wanted_cells(state: State, model: Model, line: str) -> Cells:
+def wanted_cells(state: State, model: Model, line: str) -> FutureCells:
     """A column for each origin with anything outstanding; with discounting, a last for their present value."""
     cells = by_origin(*outstanding(state, model, line))
     if not state.settings.discount or not len(cells.origins):
@@ -97,7 +97,7 @@ def wanted_cells(state: State, model: Model, line: str) -> Cells:
 
 
 class _Drawn(NamedTuple):
-    cells: Cells
+    cells: FutureCells
     scenarios: Scenarios
     amounts: Floats  # The scenarios of the whole line.
 
@@ -117,12 +117,12 @@ def _line_summary(state: State, model: Model, line: str, drawn: _Drawn | None) -
                     scenarios.payments[: settings.scenarios, column],
                     settings.quantiles,
                 ),
-                risk_measures.standard_error(scenarios.expected[:, column], scenarios.families),
+                risk_measures.standard_error(scenarios.expected[:, column], scenarios.ancestor_groups),
                 rows[origin].exposure,
                 math.fsum(worth[origin]) if settings.discount else None,
             )
         error = risk_measures.standard_error(
-            np.einsum("sg->s", scenarios.expected[:, : len(means)]), scenarios.families
+            np.einsum("sg->s", scenarios.expected[:, : len(means)]), scenarios.ancestor_groups
         )
         flows = _cash_flows(state, model, [(*cells[:2], scenarios.cell_means)])
     nothing, no_value = (
@@ -135,13 +135,13 @@ def _line_summary(state: State, model: Model, line: str, drawn: _Drawn | None) -
         for origin, row in rows.items()
         if row.entries
     }
-    cloud = state.fit.clouds.get(line)
+    posterior = state.fit.posteriors.get(line)
     return LineSummary(
         **asdict(_sum_of(state, list(origins.values()), error, None if drawn is None else drawn.amounts)),
         allocated_margin=nothing.quantiles,
         cash_flows=flows,
         origins=origins,
-        parameters={} if cloud is None else parameter_intervals(model, cloud),
+        parameters={} if posterior is None else parameter_intervals(model, posterior),
     )
 
 
@@ -186,17 +186,17 @@ def _of_each_origin(origins: Integers, values: Floats) -> dict[int, tuple[float,
     return {origin: tuple(figures[bounds[k] : bounds[k + 1]]) for k, origin in enumerate(distinct.tolist())}
 
 
-def parameter_intervals(model: Model, cloud: Cloud) -> dict[str, Interval]:
+def parameter_intervals(model: Model, posterior: Posterior) -> dict[str, Interval]:
     """The parameters that are learnt, with the power in any case, and φ for amounts in the input's money."""
-    law = model.law(cloud.parameters, len(cloud.weights))
-    dispersion = model.dispersion_in_money(law.dispersion, law.power, cloud.frame.unit)
-    values = {"power": law.power, "dispersion": dispersion, **cloud.parameters}
+    error_model = model.error_model(posterior.parameters, len(posterior.weights))
+    dispersion = model.dispersion_in_money(error_model.dispersion, error_model.power, posterior.scaling.unit)
+    values = {"power": error_model.power, "dispersion": dispersion, **posterior.parameters}
     fixed = {
         name: Interval(*[float(each[0])] * 3) for name, each in values.items() if each.min() == each.max()
     }
-    sample = resampling.systematic(cloud.weights, len(cloud.weights), None)
+    sample = resampling.systematic(posterior.weights, len(posterior.weights), None)
     return {
-        name: fixed.get(name) or risk_measures.interval(each, cloud.weights, sample)
+        name: fixed.get(name) or risk_measures.interval(each, posterior.weights, sample)
         for name, each in values.items()
     }
 

@@ -16,22 +16,23 @@ import msgspec
 import numpy as np
 from msgspec.structs import asdict
 
-from filters import fit as fitting
 from filters.arrays import Floats, Integers
+from filters.fit import fit_cells
 from filters.kernels.runtime.threads import for_each
 from filters.reserve import risk_measures, systemic_risk
 from filters.reserve.forecast import Forecast
-from filters.reserve.scenarios import Cells, outstanding, simulate
+from filters.reserve.scenarios import FutureCells, outstanding, project
 from filters.results import OneYear
 from filters.smc.particles import thinned
 from filters.smc.seeds import Use, generator
 from filters.smc.state import State
-from filters.triangle.changes import Arrival, Given, Place
+from filters.triangle.changes import InputCells, Place
+from filters.triangle.ledger import Entry
 
 # Of each path's own filter and forecast. Their noise adds to the variance, so they are not fewer.
 PARTICLES, SCENARIOS = 256, 256
 
-Places = tuple[Integers, Integers]  # The origins and developments of some cells.
+CellIndex = tuple[Integers, Integers]  # The origins and developments of some cells.
 
 
 def one_year(state: State, outlook: Forecast, threads: int | None) -> OneYear:
@@ -65,7 +66,7 @@ def one_year(state: State, outlook: Forecast, threads: int | None) -> OneYear:
 
 def _next_year(
     state: State, outlook: Forecast, count: int, threads: int | None
-) -> tuple[dict[str, Places], dict[str, Floats]]:
+) -> tuple[dict[str, CellIndex], dict[str, Floats]]:
     """Each line's cells that are due within a year, and their payments, of shape (paths, cells).
 
     The paths are taken from `count` scenarios at even ranks of the year's total, so that few span them all.
@@ -75,14 +76,14 @@ def _next_year(
     for line, each in outlook.details.items():
         soon = model.years_ahead(each.origins, each.developments, state.fit.now) <= 1
         columns = np.where(soon, np.cumsum(soon) - 1, -1)[None]
-        apart[line] = Cells(each.origins, each.developments, columns, np.ones(columns.shape))
+        apart[line] = FutureCells(each.origins, each.developments, columns, np.ones(columns.shape))
         summed[line] = apart[line]._replace(groups=columns.clip(max=0))
         due[line] = each.origins[soon], each.developments[soon]
     totals = np.zeros(count)
-    for _, scenarios in simulate(state, model, summed, count, threads):
+    for _, scenarios in project(state, model, summed, count, threads):
         totals += scenarios.payments[:count, 0]
     chosen = np.argsort(totals, kind="stable")[(2 * np.arange(paths) + 1) * count // (2 * paths)]
-    return due, {line: each.payments[chosen] for line, each in simulate(state, model, apart, count, threads)}
+    return due, {line: each.payments[chosen] for line, each in project(state, model, apart, count, threads)}
 
 
 def _systemic(state: State, outlook: Forecast) -> Iterator[tuple[str, tuple[Floats, Floats]]]:
@@ -102,15 +103,15 @@ def _systemic(state: State, outlook: Forecast) -> Iterator[tuple[str, tuple[Floa
 
     common: dict[int, Floats] = defaultdict(draws)
     for line, cells in outlook.details.items():
-        cloud = state.fit.clouds[line]
+        posterior = state.fit.posteriors[line]
         years = model.years_ahead(cells.origins, cells.developments, state.fit.now)
         soon = years <= 1
         # The last column stands for all later cells.
         wanted, reach = np.append(years[soon], 1.0), np.ones(soon.sum() + 1)
         reach[-1] = _recognised(*(max(float(cells.means[part].sum()), 0.0) for part in (soon, ~soon)))
         logs = np.zeros((paths, len(wanted)))
-        for each in systemic_risk.systemic(model, cloud.parameters, wanted):
-            sd = math.sqrt(np.sum(cloud.weights * each.variance))
+        for each in systemic_risk.systemic(model, posterior.parameters, wanted):
+            sd = math.sqrt(np.sum(posterior.weights * each.variance))
             normals = draws() if each.shared < 0 else common[each.shared]
             logs += each.shift * reach**2 + each.weights * reach * sd * normals
         yield line, (np.exp(logs[:, :-1]), np.exp(logs[:, -1]))
@@ -127,31 +128,33 @@ def _recognised(paid: float, closing: float) -> float:
 
 def _reserve_again(
     state: State,
-    cells: dict[str, Places],
+    cells: dict[str, CellIndex],
     paid: dict[str, Floats],
     closing: dict[str, Floats],
     path: int,
 ) -> None:
     """Fill in each line's `closing` reserve on one path."""
-    amounts: dict[Place, dict[int, Given]] = {}
+    amounts: dict[Place, dict[int, Entry]] = {}
     for line, payments in paid.items():
         origins, developments = (each.tolist() for each in cells[line])
         for origin, j, amount in zip(origins, developments, payments[path].tolist(), strict=True):
-            amounts.setdefault((line, origin), {})[j] = Given(amount, cumulative=False)
-    later = fitting.take(_small_copy(state, path), Arrival(amounts, {}), threads=1).state
+            amounts.setdefault((line, origin), {})[j] = Entry(j, amount, cumulative=False)
+    later = fit_cells(_small_copy(state, path), InputCells(amounts, {}), threads=1).state
     model, remaining = later.model, {}
     for line in paid:
         left = outstanding(later, model, line)
         one_sum = np.zeros((1, len(left[0])), dtype=np.int64)
-        remaining[line] = Cells(*left, one_sum, np.ones(one_sum.shape))
-    for line, scenarios in simulate(later, model, remaining, SCENARIOS, threads=1):
+        remaining[line] = FutureCells(*left, one_sum, np.ones(one_sum.shape))
+    for line, scenarios in project(later, model, remaining, SCENARIOS, threads=1):
         closing[line][path] = scenarios.cell_means.sum()
 
 
 def _small_copy(state: State, path: int) -> State:
     """Each path has particles and a seed of its own, so that their noise averages out and is no bias."""
     random = generator(state.settings.seed, Use.ONE_YEAR, state.fit.steps, path)
-    clouds = {line: thinned(cloud, PARTICLES, random) for line, cloud in state.fit.clouds.items()}
-    count = max(len(cloud.weights) for cloud in clouds.values())
+    posteriors = {
+        line: thinned(posterior, PARTICLES, random) for line, posterior in state.fit.posteriors.items()
+    }
+    count = max(len(posterior.weights) for posterior in posteriors.values())
     settings = msgspec.structs.replace(state.settings, seed=int(random.integers(2**63)), particles=count)
-    return replace(state, settings=settings, fit=replace(state.fit, clouds=clouds))
+    return replace(state, settings=settings, fit=replace(state.fit, posteriors=posteriors))

@@ -129,9 +129,9 @@ def risk_adjustment(
     )
 
 
-def standard_error(values: Floats, families: Integers) -> float:
+def standard_error(values: Floats, ancestor_groups: Integers) -> float:
     """The standard error of a mean over scenarios whose errors are alike within a family."""
-    sums = np.bincount(families, values - values.mean())
+    sums = np.bincount(ancestor_groups, values - values.mean())
     return float(np.sqrt(np.sum(sums**2))) / len(values)
 
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels.common import scenarios as simulating
-from filters.kernels.common.arguments import Births, Design
+from filters.kernels.common import scenarios as kernel
+from filters.kernels.common.arguments import Design, NewFactors
 from filters.kernels.runtime.simd import WIDTH
-from filters.kernels.runtime.threads import spread
+from filters.kernels.runtime.threads import run_in_chunks
 from filters.model import recoveries
-from filters.model.dynamics import Growth
+from filters.model.dynamics import Transition
 from filters.model.factors import Kind, indexes_of, kinds_of
 from filters.model.glm import Model
 from filters.reserve import gaussian_scenarios, systemic_risk
 from filters.smc import pruning, resampling
-from filters.smc.particles import Cloud
+from filters.smc.particles import Posterior
 from filters.smc.seeds import Use, generator
 from filters.smc.state import State
 from filters.triangle import exposure
@@ -29,7 +29,7 @@ STEEPEST_RISE, ITS_DECAY, TAIL_DECAY = 2.5, 0.75, 0.1
 DRAWS = 1000
 
 
-class Cells(NamedTuple):
+class FutureCells(NamedTuple):
     """Future cells of a line, by origin and then development, and the sums of them that are wanted.
 
     Each row of `groups` sends every cell, times its `worth`, to a column of the scenarios; -1 to none.
@@ -47,7 +47,7 @@ class Scenarios(NamedTuple):
     payments: Floats  # (scenarios, groups)
     cell_means: Floats  # (cells,)
     expected: Floats  # (scenarios, groups): the mean of `payments` given the scenario's factors
-    families: Integers  # (scenarios,): scenarios of one family share the filter's sampling noise
+    ancestor_groups: Integers  # (scenarios,): scenarios of one family share the filter's sampling noise
 
 
 def outstanding(state: State, model: Model, line: str) -> tuple[Integers, Integers]:
@@ -56,82 +56,102 @@ def outstanding(state: State, model: Model, line: str) -> tuple[Integers, Intege
     reached = {
         origin: row.reached(fit.steps)
         for origin, row in state.ledger[line].items()
-        if line in fit.clouds and origin >= oldest and row.entries and not exposure.is_dormant(row, fit.steps)
+        if line in fit.posteriors
+        and origin >= oldest
+        and row.entries
+        and not exposure.is_dormant(row, fit.steps)
     }
     return pruning.cells_after(model, reached)
 
 
-def simulate(
-    state: State, model: Model, wanted: dict[str, Cells], count: int, threads: int | None
+def project(
+    state: State, model: Model, wanted: dict[str, FutureCells], count: int, threads: int | None
 ) -> Iterator[tuple[str, Scenarios]]:
-    """At least `count` scenarios for each wanted line that has a cloud and a cell, in order of position."""
+    """At least `count` scenarios for each wanted line that has a posterior and a cell, in order of position."""
     fit, seed, pairs = state.fit, state.settings.seed, (count + 1) // 2
     shared_key = int(generator(seed, Use.SHOCKS, fit.steps).integers(2**63))
-    for position, line in enumerate(fit.clouds):
+    for position, line in enumerate(fit.posteriors):
         if line in wanted and len(wanted[line].origins):
             random = generator(seed, Use.SCENARIOS, fit.steps, position)
-            yield line, _simulate_line(state, model, line, wanted[line], pairs, shared_key, random, threads)
+            yield line, _project_line(state, model, line, wanted[line], pairs, shared_key, random, threads)
 
 
-def _simulate_line(
+def _project_line(
     state: State,
     model: Model,
     line: str,
-    cells: Cells,
+    cells: FutureCells,
     pairs: int,
     shared_key: int,
     random: np.random.Generator,
     threads: int | None,
 ) -> Scenarios:
-    cloud, rows = state.fit.clouds[line], state.ledger[line]
+    posterior, rows = state.fit.posteriors[line], state.ledger[line]
     # In the paper's filters a particle spans all lines, so each line must make the same choices.
-    joint = state.settings.filter != "marginal"
+    joint = state.settings.capabilities.joint_lines
     chooser = generator(state.settings.seed, Use.SHOCKS, state.fit.steps, 1) if joint else random
     rounds = 1 if joint else max(1, pairs // DRAWS)
-    chosen = resampling.systematic(cloud.weights, -(-pairs // rounds), chooser)
-    places, families = chooser.permutation(pairs), np.empty(pairs, dtype=np.int64)
-    families[places] = _families(cloud)[chosen].repeat(rounds)[:pairs]
+    chosen = resampling.systematic(posterior.weights, -(-pairs // rounds), chooser)
+    places, ancestor_groups = chooser.permutation(pairs), np.empty(pairs, dtype=np.int64)
+    ancestor_groups[places] = _ancestor_groups(posterior)[chosen].repeat(rounds)[:pairs]
 
-    parameters = {name: values[chosen] for name, values in cloud.parameters.items()}
-    growth = Growth(model, cloud.frame, parameters, cloud.factors, len(chosen), random)
-    births, design, shared = _future_factors(state, line, cells, growth)
-    plan = simulating.Plan(chosen, places, shared, shared_key, int(random.integers(2**63)), rounds)
-    law, unit = model.law(parameters, len(chosen)), cloud.frame.unit
+    parameters = {name: values[chosen] for name, values in posterior.parameters.items()}
+    transition = Transition(model, posterior.scaling, parameters, posterior.factors, len(chosen), random)
+    new_factors, design, shared = _future_factors(state, line, cells, transition)
+    plan = kernel.Plan(chosen, places, shared, shared_key, int(random.integers(2**63)), rounds)
+    error_model, unit = model.error_model(parameters, len(chosen)), posterior.scaling.unit
     if model.family == "gaussian":
-        amounts, means = gaussian_scenarios.draw(cloud, births, design, law, plan)
+        amounts, means = gaussian_scenarios.draw(posterior, new_factors, design, error_model, plan)
         paid, expected = (
             gaussian_scenarios.summed(x, cells.groups, cells.worth * unit) for x in (amounts, means)
         )
-        return Scenarios(paid, means.mean(axis=0) * unit, expected, families.repeat(2))
+        return Scenarios(paid, means.mean(axis=0) * unit, expected, ancestor_groups.repeat(2))
     ceiling = _ceiling(model, rows, cells)
-    central = _central(cloud, births, design, ceiling)
-    chance, size = _recoveries(model, cloud, rows, cells, np.exp(central))
-    future = simulating.Future(central, ceiling, chance, size, cells.groups, cells.worth * unit)
-    pieces, shape = -(-len(chosen) // WIDTH), (cells.groups.max() + 1, 2 * pairs)
-    outcome = simulating.Outcome(np.empty(shape), np.empty(shape), np.zeros((pieces, len(cells.origins))))
-    spread(simulating.simulate, pieces, threads, cloud.gaussians, births, design, law, plan, future, outcome)
-    cell_means = outcome.cell_sums.sum(axis=0) * (unit / (2 * pairs))
-    return Scenarios(outcome.payments.T, cell_means, outcome.expected.T, families.repeat(2))
+    central = _central(posterior, new_factors, design, ceiling)
+    chance, size = _recoveries(model, posterior, rows, cells, np.exp(central))
+    future = kernel.Future(central, ceiling, chance, size, cells.groups, cells.worth * unit)
+    chunks, shape = -(-len(chosen) // WIDTH), (cells.groups.max() + 1, 2 * pairs)
+    output = kernel.Output(np.empty(shape), np.empty(shape), np.zeros((chunks, len(cells.origins))))
+    run_in_chunks(
+        kernel.draw_scenarios,
+        chunks,
+        threads,
+        posterior.gaussians,
+        new_factors,
+        design,
+        error_model,
+        plan,
+        future,
+        output,
+    )
+    cell_means = output.cell_sums.sum(axis=0) * (unit / (2 * pairs))
+    return Scenarios(output.payments.T, cell_means, output.expected.T, ancestor_groups.repeat(2))
 
 
-def _future_factors(state: State, line: str, cells: Cells, growth: Growth) -> tuple[Births, Design, Integers]:
-    """The factors that the cells need and the cloud lacks, the cells' design, and the shock behind each factor."""
-    model, now, live = growth.model, state.fit.now, len(growth.factors)
-    terms = model.terms(growth.frame, cells.origins, cells.developments)
-    factors = growth.extend(terms.used()).factors
+def _future_factors(
+    state: State, line: str, cells: FutureCells, transition: Transition
+) -> tuple[NewFactors, Design, Integers]:
+    """The factors that the cells need and the posterior lacks, the cells' design, and the shock behind each factor."""
+    model, now, live = transition.model, state.fit.now, len(transition.factors)
+    terms = model.terms(transition.scaling, cells.origins, cells.developments)
+    factors = transition.extend(terms.used()).factors
     ahead = np.where(kinds_of(factors[live:]) == Kind.SHOCK, indexes_of(factors[live:]) - now, 0)
     years = model.years_ahead(cells.origins, cells.developments, now)
     judged = state.settings.judgement.about(state.portfolio, line).inflation[-1:]
     further = [
-        *systemic_risk.systemic(model, growth.values, years),
+        *systemic_risk.systemic(model, transition.values, years),
         *(systemic_risk.inflation(each, years) for each in judged),
     ]
     shared = [*np.where(ahead > 0, systemic_risk.SYSTEMIC + ahead, -1), *(each.shared for each in further)]
-    design = systemic_risk.widened(terms.among(factors), further, len(factors))
-    return growth.births([each.variance for each in further]), design, np.array(shared, dtype=np.int64)
+    design = systemic_risk.with_effects(terms.among(factors), further, len(factors))
+    return (
+        transition.new_factors([each.variance for each in further]),
+        design,
+        np.array(shared, dtype=np.int64),
+    )
 
 
-def _ceiling(model: Model, rows: Rows, cells: Cells) -> Floats:
+def _ceiling(model: Model, rows: Rows, cells: FutureCells) -> Floats:
     """Past the data, a curve that is still rising must not be carried on to the horizon."""
     furthest = max(row.entries[-1].development for row in rows.values() if row.entries)
     ages, before = model.ages[cells.developments - 1], model.ages[(cells.developments - 2).clip(min=0)]
@@ -141,11 +161,14 @@ def _ceiling(model: Model, rows: Rows, cells: Cells) -> Floats:
     return np.where(follows & (cells.developments > furthest), rise, np.inf)
 
 
-def _central(cloud: Cloud, births: Births, design: Design, ceiling: Floats) -> Floats:
-    """Each cell's log-mean at the cloud's mean factors."""
-    factors = np.einsum("n,nd->d", cloud.weights, cloud.gaussians.mean).tolist()
+def _central(posterior: Posterior, new_factors: NewFactors, design: Design, ceiling: Floats) -> Floats:
+    """Each cell's log-mean at the posterior's mean factors."""
+    factors = np.einsum("n,nd->d", posterior.weights, posterior.gaussians.mean).tolist()
     for parents, coefficients, shift in zip(
-        births.parents.tolist(), births.coefficients.mean(axis=2).tolist(), births.shift, strict=True
+        new_factors.parents.tolist(),
+        new_factors.coefficients.mean(axis=2).tolist(),
+        new_factors.shift,
+        strict=True,
     ):
         factors.append(
             shift
@@ -163,23 +186,24 @@ def _central(cloud: Cloud, births: Births, design: Design, ceiling: Floats) -> F
 
 
 def _recoveries(
-    model: Model, cloud: Cloud, rows: Rows, cells: Cells, central: Floats
+    model: Model, posterior: Posterior, rows: Rows, cells: FutureCells, central: Floats
 ) -> tuple[Floats, Floats]:
     """The chance and the mean size of a recovery in each cell."""
     origins, firsts, where = np.unique(cells.origins, return_index=True, return_inverse=True)
     paid = (
-        np.array([max(rows.get(origin, Row()).paid, 0.0) for origin in origins.tolist()]) / cloud.frame.unit
+        np.array([max(rows.get(origin, Row()).paid, 0.0) for origin in origins.tolist()])
+        / posterior.scaling.unit
     )
     earlier = np.cumsum(central) - central
     ages, period = model.ages[cells.developments - 1], 1 / model.timeline.periods_per_year
     before = paid[where] + (earlier - earlier[firsts][where]).clip(min=0.0)
-    chance, size = recoveries.outlook(cloud.frame.recoveries, ages, period, before, central)
-    return chance * (not model.plain), size
+    chance, size = recoveries.outlook(posterior.scaling.recoveries, ages, period, before, central)
+    return chance * (not model.as_in_paper), size
 
 
-def _families(cloud: Cloud) -> Integers:
+def _ancestor_groups(posterior: Posterior) -> Integers:
     """Particles by their oldest ancestors that are still many enough to measure a spread between."""
-    for generation in reversed(range(cloud.lineage.shape[1])):
-        if 1 / np.sum(np.bincount(cloud.lineage[:, generation], cloud.weights) ** 2) >= 8:
-            return cloud.lineage[:, generation]
-    return np.arange(len(cloud.weights))
+    for generation in reversed(range(posterior.lineage.shape[1])):
+        if 1 / np.sum(np.bincount(posterior.lineage[:, generation], posterior.weights) ** 2) >= 8:
+            return posterior.lineage[:, generation]
+    return np.arange(len(posterior.weights))

@@ -16,7 +16,7 @@ INFLATION, SYSTEMIC = 0, 1
 ERRATIC = 2.0
 
 
-class Departure(NamedTuple):
+class FutureEffect(NamedTuple):
     """A cell's log-mean moves by `shift`, and by `weights` times a normal with this `variance`."""
 
     shift: Floats  # (cells,)
@@ -32,7 +32,7 @@ def systemic_variance(values: Parameters) -> Floats | float:
     return variance
 
 
-def systemic(model: Model, parameters: Parameters, years: Floats) -> list[Departure]:
+def systemic(model: Model, parameters: Parameters, years: Floats) -> list[FutureEffect]:
     """One lognormal factor of mean 1 on all future payments, in full from a year ahead.
 
     Changes of law, claims handling and mix are in no triangle until they happen, and real outcomes fall outside
@@ -44,22 +44,22 @@ def systemic(model: Model, parameters: Parameters, years: Floats) -> list[Depart
     variance = float(np.mean(systemic_variance(values)))
     share, ramp = values["loading"] ** 2, years.clip(max=1.0)
     return [
-        Departure(-ramp * variance / 2, np.sqrt(ramp), variance * share, SYSTEMIC),
-        Departure(0.0 * ramp, np.sqrt(ramp), variance * (1 - share), -1),
+        FutureEffect(-ramp * variance / 2, np.sqrt(ramp), variance * share, SYSTEMIC),
+        FutureEffect(0.0 * ramp, np.sqrt(ramp), variance * (1 - share), -1),
     ]
 
 
-def inflation(judgement: Inflation, years: Floats) -> Departure:
+def inflation(judgement: Inflation, years: Floats) -> FutureEffect:
     """The excess of future over past inflation, and the error in that yearly rate, times the years ahead."""
     excess = math.log((1 + judgement.future) / (1 + judgement.past))
-    return Departure(excess * years, years, (judgement.sd / (1 + judgement.future)) ** 2, INFLATION)
+    return FutureEffect(excess * years, years, (judgement.sd / (1 + judgement.future)) ** 2, INFLATION)
 
 
-def widened(design: Design, departures: list[Departure], factors: int) -> Design:
-    """The design of `factors` factors, with the departures as further ones after them."""
-    columns = np.tile(factors + np.arange(len(departures)), (len(design.offset), 1))
+def with_effects(design: Design, effects: list[FutureEffect], factors: int) -> Design:
+    """The design of `factors` factors, with the effects as further ones after them."""
+    columns = np.tile(factors + np.arange(len(effects)), (len(design.offset), 1))
     return Design(
         np.column_stack([design.columns, columns]),
-        np.column_stack([design.weights, *(each.weights for each in departures)]),
-        design.offset + sum(each.shift for each in departures),
+        np.column_stack([design.weights, *(each.weights for each in effects)]),
+        design.offset + sum(each.shift for each in effects),
     )

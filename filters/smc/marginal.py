@@ -1,187 +1,151 @@
-"""The marginal filter: a particle carries the parameters Θ, and a Gaussian over the factors.
+"""The marginal (Rao-Blackwellised) particle filter, for all the lines of a portfolio.
 
-Only Θ is sampled, so few particles do and cells may come in any order. Each line has a cloud of its own.
+A particle samples the parameters Θ, and whether the level jumped. The factors are integrated out as a Gaussian,
+so a few thousand particles are enough and cells may come in any order. Each line has particles of its own.
+`filters.smc.step` is the step itself; this module turns a line's cells into that step's inputs.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import msgspec
 import numpy as np
 
-from filters.arrays import Floats, Integers
-from filters.kernels.common.arguments import Gaussians
-from filters.kernels.marginal import step as stepping
-from filters.kernels.runtime.threads import spreading
-from filters.model import priors
-from filters.model.dynamics import Gone, Growth
+from filters.kernels.runtime.threads import in_background, runner
+from filters.model.dynamics import LateData
 from filters.model.factors import Kind, indexes_of, kinds_of, label
-from filters.model.glm import Frame, Model
-from filters.smc import common_shock, pruning, resampling
-from filters.smc.observations import Observation, as_evidence, first_frame, observe, opinions, with_recoveries
-from filters.smc.particles import Cloud
+from filters.model.glm import Model, Scaling
+from filters.smc import common_shock, pruning
+from filters.smc.observations import (
+    Observation,
+    as_arrays,
+    first_scaling,
+    observe,
+    prior_loss_ratios,
+    with_recoveries,
+)
+from filters.smc.particles import Posterior
 from filters.smc.seeds import Use, generator
-from filters.smc.state import Fit, Look, State, Step
+from filters.smc.state import BeforeStep, Fit, State, Step
+from filters.smc.step import StepInputs, prior, step
 from filters.triangle import exposure
-from filters.triangle.ledger import Rows, first_origin
+from filters.triangle.judgement import Judgement
+from filters.triangle.ledger import first_origin
 
-PARTICLES = 3072
-SHRINKAGE = 0.8
-# Each resampling adds noise of its own, so it waits until the effective sample size is under this share.
-RESAMPLE_BELOW = 0.45
+FEW_PARTICLES = 20
 
 
 @dataclass(frozen=True)
 class Marginal:
-    """With `retire` off, every factor is kept, and so ends as its smoothed estimate."""
+    """With `prune` off, every factor is kept, and so ends as its smoothed estimate."""
 
     state: State
     model: Model
     threads: int | None = None
-    retire: bool = True
-    by_rows = False
+    prune: bool = True
 
-    def run(self, fit: Fit, steps: list[Step], look: Look | None) -> tuple[Fit, float]:
+    def run(self, fit: Fit, steps: list[Step], before_step: BeforeStep | None) -> tuple[Fit, float]:
         ess = 1.0
-        for step in steps:
-            fit = self.step(fit, step, look)
-            ess = min([ess, *(cloud.ess for cloud in fit.clouds.values())])
+        for each in steps:
+            with in_background(partial(before_step, fit, each) if before_step else None, self.threads):
+                fit = self.advance(fit, each)
+            ess = min([ess, *(posterior.ess for posterior in fit.posteriors.values())])
         return fit, ess
 
     def trace(self, steps: list[Step]) -> Iterator[Fit]:
-        fit, keeping = Fit(), replace(self, retire=False)
-        for step in steps:
-            yield (fit := keeping.step(fit, step))
+        fit, keeping = Fit(), replace(self, prune=False)
+        for each in steps:
+            yield (fit := keeping.advance(fit, each))
 
-    def step(self, fit: Fit, step: Step, look: Look | None = None) -> Fit:
-        """Raises `Gone` if a cell comes too late for the factors that the clouds still hold."""
-        state, now = self.state, max(fit.now, *step.calendars)
-        seen = {
-            line: observe(
-                self.model,
-                state.ledger[line],
-                origins,
-                step.number,
-                state.settings.judgement.about(state.portfolio, line),
+    def workload(self, lines: int, origins: int) -> float:
+        """Its work grows no faster than its memory, which has a limit of its own."""
+        return 0.0
+
+    def warnings(self, ess: float) -> Iterator[str]:
+        counts = (len(posterior.weights) for posterior in self.state.fit.posteriors.values())
+        if ess * (particles := min(counts, default=FEW_PARTICLES)) < FEW_PARTICLES:
+            yield (
+                f"In one step the data left only about {ess * particles:.0f} of {particles:,} particles in play, "
+                "so the ranges may be too narrow. Check the latest figures, or use more particles."
             )
-            for line, origins in step.origins.items()
+
+    def advance(self, fit: Fit, cells: Step) -> Fit:
+        """Raises `LateData` if a cell comes too late for the factors that the posteriors still hold."""
+        state, now = self.state, max(fit.now, *cells.calendars)
+        seen = {
+            line: observe(self.model, state.ledger[line], origins, cells.number, self._judgement(line))
+            for line, origins in cells.origins.items()
         }
         starting = [
-            line for line in seen if line not in fit.clouds and any(each.amount > 0 for each in seen[line])
+            line
+            for line in seen
+            if line not in fit.posteriors and any(each.amount > 0 for each in seen[line])
         ]
         # New lines take their positions by their data, so that renaming one changes no number.
-        lines = [*fit.clouds, *sorted(starting, key=lambda line: (seen[line], line))]
-        # The onlooker does its work while other threads are busy with the first line's particles.
-        clouds, looking = {}, partial(look, fit, step) if look else None
+        lines = [*fit.posteriors, *sorted(starting, key=lambda line: (seen[line], line))]
+        posteriors = {}
         for position, line in enumerate(lines):
-            random = generator(state.settings.seed, Use.STEP, step.number, position)
-            clouds[line] = self._step_line(
-                line,
-                fit.clouds.get(line),
-                seen.get(line, []),
-                step,
-                now,
-                len(lines) > 1,
-                random,
-                None if position else looking,
+            random = generator(state.settings.seed, Use.STEP, cells.number, position)
+            before, observations = self._scaled(
+                line, fit.posteriors.get(line), seen.get(line, []), cells, random
+            )
+            inputs = self._inputs(line, before.scaling, observations, cells, now, shared=len(lines) > 1)
+            after, _ = step(self.model, before, inputs, random, runner(self.threads))
+            oldest = pruning.oldest_open(self.model, now)
+            posteriors[line] = (
+                replace(after, scaling=pruning.without_closed(after.scaling, oldest)) if self.prune else after
             )
         if len(lines) > 1:
             informed = [line for line in lines if seen.get(line)]
-            clouds = common_shock.exchange(
-                fit.clouds, clouds, informed, np.array(step.calendars), self.threads
+            posteriors = common_shock.exchange(
+                fit.posteriors, posteriors, informed, np.array(cells.calendars), self.threads
             )
-        return Fit(step.number, now, clouds)
+        return Fit(cells.number, now, posteriors)
 
-    def _step_line(
+    def _judgement(self, line: str) -> Judgement:
+        return self.state.settings.judgement.about(self.state.portfolio, line)
+
+    def _scaled(
         self,
         line: str,
-        cloud: Cloud | None,
+        posterior: Posterior | None,
         seen: list[Observation],
-        step: Step,
-        now: int,
-        shared: bool,
+        cells: Step,
         random: np.random.Generator,
-        meanwhile: Callable[[], None] | None,
-    ) -> Cloud:
-        model, rows = self.model, self.state.ledger[line]
-        known = {} if cloud is None else cloud.frame.volumes
-        if cloud is None:
-            cloud = self._start(first_frame(model, rows, seen, step.number), random)
-        elif first_origin(rows) < cloud.frame.first_origin:
-            raise Gone
-        frame = with_recoveries(
-            model, _with_origins(cloud.frame, rows, step.origins.get(line, []), step.number), seen
+    ) -> tuple[Posterior, list[Observation]]:
+        """The posterior with the sizes of the step's new origins; and the observations, after their loss ratios."""
+        rows, known = self.state.ledger[line], posterior.scaling.volumes if posterior else {}
+        if posterior is None:
+            posterior = prior(self.model, first_scaling(self.model, rows, seen, cells.number), random)
+        elif first_origin(rows) < posterior.scaling.first_origin:
+            raise LateData
+        scaling = posterior.scaling
+        new = range(scaling.last_origin + 1, max(cells.origins.get(line, [0])) + 1)
+        scaling = msgspec.structs.replace(
+            scaling, volumes=exposure.extend(scaling.volumes, rows, new, cells.number)
         )
-        judgement = self.state.settings.judgement.about(self.state.portfolio, line)
-        seen = (
-            opinions(model, rows, (origin for origin in frame.volumes if origin not in known), judgement)
-            + seen
-        )
-        evidence, origins, developments = as_evidence(model, frame, seen)
-        terms = model.terms(frame, origins, developments, until=now)
+        fresh = (origin for origin in scaling.volumes if origin not in known)
+        observations = prior_loss_ratios(self.model, rows, fresh, self._judgement(line)) + seen
+        return replace(posterior, scaling=with_recoveries(self.model, scaling, seen)), observations
 
-        cloud, ancestors = self._resample(cloud, random)
-        awaited = pruning.awaited(model, frame, rows, step.number, now)
-        latest = [label(Kind.LEVEL, frame.last_origin), label(Kind.CALENDAR, now)]
-        if not self.retire:
-            latest += model.curve_labels(frame, frame.last_origin)
+    def _inputs(
+        self, line: str, scaling: Scaling, seen: list[Observation], cells: Step, now: int, shared: bool
+    ) -> StepInputs:
+        model = self.model
+        observed, origins, developments = as_arrays(model, scaling, seen)
+        terms = model.terms(scaling, origins, developments, until=now)
+        later = pruning.still_needed(model, scaling, self.state.ledger[line], cells.number, now)
+        latest = [label(Kind.LEVEL, scaling.last_origin), label(Kind.CALENDAR, now)]
+        if not self.prune:
+            latest += model.curve_labels(scaling, scaling.last_origin)
         needed = np.union1d(terms.used(), latest)
-        growth = Growth(model, frame, cloud.parameters, cloud.factors, len(ancestors), random)
-        growth.extend(np.union1d(needed, pruning.due(awaited, needed, frame, now)))
-        factors = growth.factors
         # Another line may yet report on a calendar period that this one awaits or has just seen.
-        shocks = np.append(indexes_of(awaited[kinds_of(awaited) == Kind.CALENDAR]), step.calendars)
-        keep = pruning.survivors(
-            factors, awaited if self.retire else factors, shocks if shared else shocks[:0]
+        shocks = np.append(indexes_of(later[kinds_of(later) == Kind.CALENDAR]), cells.calendars)
+        return StepInputs(
+            observed,
+            terms,
+            wanted=np.union1d(needed, pruning.due(later, needed, scaling, now)),
+            kept=later if self.prune else None,
+            shocks=shocks if shared else shocks[:0],
         )
-
-        count, size = len(ancestors), len(keep)
-        gaussians = Gaussians(np.empty((count, size)), np.empty((count, size * (size + 1) // 2)))
-        log_mass, law = np.empty(count), model.law(cloud.parameters, count)
-        arrays = (cloud.gaussians, ancestors, growth.births(), terms.among(factors), evidence, law, keep)
-        with spreading(
-            stepping.step, -(-count // stepping.PIECE), self.threads, *arrays, gaussians, log_mass
-        ):
-            if meanwhile:
-                meanwhile()
-        if self.retire:
-            frame = pruning.without_closed(frame, pruning.oldest_open(model, now))
-        weights = resampling.reweigh(cloud.weights, log_mass)
-        return Cloud(frame, factors[keep], weights, cloud.parameters, gaussians, cloud.lineage)
-
-    def _start(self, frame: Frame, random: np.random.Generator) -> Cloud:
-        count = self.state.settings.particles or PARTICLES
-        parameters = self._named(resampling.balanced_normals(len(self.model.learnt), count, random))
-        nothing = Gaussians(np.empty((count, 0)), np.empty((count, 0)))
-        lineage = np.empty((count, 0), dtype=np.int64)
-        return Cloud(
-            frame, np.empty(0, dtype=np.int64), np.full(count, 1 / count), parameters, nothing, lineage
-        )
-
-    def _resample(self, cloud: Cloud, random: np.random.Generator) -> tuple[Cloud, Integers]:
-        """The Gaussians stay where they are; the kernel reads each through its ancestor's number."""
-        count, model = len(cloud.weights), self.model
-        if cloud.ess >= RESAMPLE_BELOW:
-            return cloud, np.arange(count)
-        ancestors = resampling.systematic(cloud.weights, count, random)
-        standard = [
-            priors.to_standard(name, model.priors[name], cloud.parameters[name]) for name in model.learnt
-        ]
-        shrinkage = SHRINKAGE if model.settings.shrinkage is None else model.settings.shrinkage
-        moved = resampling.jitter(
-            np.reshape(standard, (-1, count)), cloud.weights, ancestors, shrinkage, random
-        )
-        lineage = resampling.descend(cloud.lineage, ancestors)
-        return replace(
-            cloud, weights=np.full(count, 1 / count), parameters=self._named(moved), lineage=lineage
-        ), ancestors
-
-    def _named(self, standard: Floats) -> dict[str, Floats]:
-        names = zip(self.model.learnt, standard, strict=True)
-        return {name: priors.from_standard(name, self.model.priors[name], row) for name, row in names}
-
-
-def _with_origins(frame: Frame, rows: Rows, origins: list[int], step: int) -> Frame:
-    new = range(frame.last_origin + 1, max(origins, default=0) + 1)
-    return msgspec.structs.replace(frame, volumes=exposure.extend(frame.volumes, rows, new, step))

@@ -8,10 +8,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from filters.arrays import Integers
-from filters.kernels.common.arguments import Evidence
+from filters.kernels.common.arguments import Observed
 from filters.model import recoveries
-from filters.model.dynamics import Gone
-from filters.model.glm import Frame, Model
+from filters.model.dynamics import LateData
+from filters.model.glm import Model, Scaling
 from filters.triangle import exposure
 from filters.triangle.judgement import Judgement
 from filters.triangle.ledger import Rows, first_origin
@@ -22,27 +22,27 @@ RANGE = 1e15
 
 
 class Observation(NamedTuple):
-    """What an origin paid from development `first` to `last`; with `doubt`, an opinion on the mean of that."""
+    """What an origin paid from development `first` to `last`; with `prior_variance`, a prior on the mean of that."""
 
     origin: int
     first: int
     last: int
     amount: float
     paid_before: float = 0.0
-    doubt: float = 0.0
+    prior_variance: float = 0.0
 
 
 def observe(
     model: Model, rows: Rows, origins: Iterable[int], step: int, judgement: Judgement
 ) -> list[Observation]:
-    """The observations that a step brings to some origins of a line. Raises `Gone` for a cell that is late."""
+    """The observations that a step brings to some origins of a line. Raises `LateData` for a cell that is late."""
     excluded = {(parse_period(each.origin).number, each.development) for each in judgement.exclude}
     observations = []
     for origin in sorted(origins):
         row = rows[origin]
         arrived = [each for each in row.increments if each.step == step]
         if row.reached(step - 1) > arrived[0].development:
-            raise Gone
+            raise LateData
         if exposure.is_dormant(row, step):
             continue
         for each in arrived:
@@ -58,19 +58,21 @@ def observe(
     return observations
 
 
-def opinions(model: Model, rows: Rows, origins: Iterable[int], judgement: Judgement) -> list[Observation]:
-    """Expected loss ratios for some origins, each as a lognormal opinion on its payments to the horizon."""
+def prior_loss_ratios(
+    model: Model, rows: Rows, origins: Iterable[int], judgement: Judgement
+) -> list[Observation]:
+    """Expected loss ratios for some origins, each as a lognormal prior on its payments to the horizon."""
     given = {parse_period(each.origin).number: each for each in judgement.loss_ratio}
     result = []
     for origin in origins:
         if origin in given and origin in rows and (volume := rows[origin].exposure or 0) > 0:
-            doubt = max(math.log1p((given[origin].sd / given[origin].mean) ** 2), 1e-8)
-            median = given[origin].mean * volume * math.exp(-doubt / 2)
-            result.append(Observation(origin, 1, model.horizon, median, doubt=doubt))
+            prior_variance = max(math.log1p((given[origin].sd / given[origin].mean) ** 2), 1e-8)
+            median = given[origin].mean * volume * math.exp(-prior_variance / 2)
+            result.append(Observation(origin, 1, model.horizon, median, prior_variance=prior_variance))
     return result
 
 
-def first_frame(model: Model, rows: Rows, observations: list[Observation], step: int) -> Frame:
+def first_scaling(model: Model, rows: Rows, observations: list[Observation], step: int) -> Scaling:
     """Scale the model to a line's first payments, so that no result depends on the unit of money or exposure.
 
     The prior curve is put through those payments, and the unit is the height of its peak.
@@ -86,20 +88,20 @@ def first_frame(model: Model, rows: Rows, observations: list[Observation], step:
     typical = sum(sizes) / len(sizes)
     unit = sum(max(each.amount, 0.0) for each in observations) / max(float(expected) / typical, 1e-6)
     shift = model.priors["level"].median - float(model.prior_curve().max()) - math.log(typical)
-    return Frame(first_origin=first, unit=unit, shift=shift, volumes=volumes)
+    return Scaling(first_origin=first, unit=unit, shift=shift, volumes=volumes)
 
 
-def with_recoveries(model: Model, frame: Frame, observations: list[Observation]) -> Frame:
+def with_recoveries(model: Model, scaling: Scaling, observations: list[Observation]) -> Scaling:
     able = [each for each in observations if each.paid_before > 0 and each.first == each.last]
     ages = model.ages[[each.last - 1 for each in able]]
     shares = np.array([max(-each.amount, 0.0) / each.paid_before for each in able])
     period = 1 / model.timeline.periods_per_year
-    return replace(frame, recoveries=recoveries.record(frame.recoveries, ages, period, shares))
+    return replace(scaling, recoveries=recoveries.record(scaling.recoveries, ages, period, shares))
 
 
-def as_evidence(
-    model: Model, frame: Frame, observations: list[Observation]
-) -> tuple[Evidence, Integers, Integers]:
+def as_arrays(
+    model: Model, scaling: Scaling, observations: list[Observation]
+) -> tuple[Observed, Integers, Integers]:
     """The observations for a kernel, and the origin and development of each cell that they sum.
 
     A family without zeros passes over an amount that is not positive.
@@ -108,10 +110,10 @@ def as_evidence(
         observations = [each for each in observations if each.amount > 0]
     cells = [(each.origin, j) for each in observations for j in range(each.first, each.last + 1)]
     origins, developments = np.array(cells, dtype=np.int64).reshape(-1, 2).T
-    amounts = np.array([each.amount for each in observations], dtype=float) / frame.unit
-    evidence = Evidence(
+    amounts = np.array([each.amount for each in observations], dtype=float) / scaling.unit
+    observed = Observed(
         amount=np.where(amounts > 0, amounts.clip(1 / RANGE, RANGE), 0.0),
         starts=np.cumsum([0, *(each.last - each.first + 1 for each in observations)]),
-        doubt=np.array([each.doubt for each in observations], dtype=float),
+        prior_variance=np.array([each.prior_variance for each in observations], dtype=float),
     )
-    return evidence, origins, developments
+    return observed, origins, developments

@@ -6,18 +6,18 @@ import numpy as np
 
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import Gaussians
-from filters.model.glm import Frame
+from filters.model.glm import Scaling
 from filters.smc import resampling
 
 
 @dataclass(frozen=True)
-class Cloud:
+class Posterior:
     """N particles, each with a weight, the parameters Θ that are learnt, and a Gaussian over d factors.
 
     `lineage[:, k]` numbers each particle's ancestor of some resamplings ago, further back as k grows.
     """
 
-    frame: Frame
+    scaling: Scaling
     factors: Integers  # (d,) labels, ascending
     weights: Floats  # (N,), summing to 1
     parameters: dict[str, Floats]  # (N,) each
@@ -35,7 +35,7 @@ class Cloud:
         return min(1.0, float(1 / np.sum(self.weights**2) / len(self.weights)))
 
     def moments(self, columns: Integers) -> tuple[Floats, Floats]:
-        """The mean and covariance of some factors over the whole cloud."""
+        """The mean and covariance of some factors over the whole posterior."""
         means = self.gaussians.mean[:, columns]
         mean = np.einsum("n,ni->i", self.weights, means)
         covariance = np.einsum("ni,nj->ij", self.weights[:, None] * (means - mean), means - mean)
@@ -46,15 +46,15 @@ class Cloud:
         return mean, covariance
 
 
-def thinned(cloud: Cloud, count: int, random: np.random.Generator) -> Cloud:
-    """At most `count` particles. Its arrays are copies, or the cloud is the same one."""
-    if len(cloud.weights) <= count:
-        return cloud
-    chosen = resampling.systematic(cloud.weights, count, random)
+def thinned(posterior: Posterior, count: int, random: np.random.Generator) -> Posterior:
+    """At most `count` particles. Its arrays are copies, or the posterior is the same one."""
+    if len(posterior.weights) <= count:
+        return posterior
+    chosen = resampling.systematic(posterior.weights, count, random)
     return replace(
-        cloud,
+        posterior,
         weights=np.full(count, 1 / count),
-        parameters={name: values[chosen] for name, values in cloud.parameters.items()},
-        gaussians=Gaussians(*(each[chosen] for each in cloud.gaussians)),
+        parameters={name: values[chosen] for name, values in posterior.parameters.items()},
+        gaussians=Gaussians(*(each[chosen] for each in posterior.gaussians)),
         lineage=np.empty((count, 0), dtype=np.int64),
     )

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from filters.arrays import Integers
 from filters.model.factors import Kind, indexes_of, kinds_of, labels
-from filters.model.glm import Frame, Model
+from filters.model.glm import Model, Scaling
 from filters.triangle import exposure
 from filters.triangle.ledger import Row, Rows
 
@@ -22,28 +22,28 @@ def cells_after(model: Model, reached: dict[int, int]) -> tuple[Integers, Intege
     return np.array(list(reached), dtype=np.int64)[rows], columns + 1
 
 
-def awaited(model: Model, frame: Frame, rows: Rows, step: int, now: int) -> Integers:
+def still_needed(model: Model, scaling: Scaling, rows: Rows, step: int, now: int) -> Integers:
     """The factors of the cells that the line's open origins have yet to report, and those that have yet to begin.
 
     A row feed brings the next origin with calendar periods that are past, but by less than a horizon.
     """
-    stride, oldest = model.timeline.periods_per_origin, max(frame.first_origin, oldest_open(model, now))
-    origins = range(oldest, max(frame.last_origin, now // stride, oldest) + 2)
+    stride, oldest = model.timeline.periods_per_origin, max(scaling.first_origin, oldest_open(model, now))
+    origins = range(oldest, max(scaling.last_origin, now // stride, oldest) + 2)
     reached = {origin: rows.get(origin, Row()).reached(step) for origin in origins}
     reached = {i: j for i, j in reached.items() if j or i * stride + model.horizon > now}
-    return model.terms(frame, *cells_after(model, reached)).used()
+    return model.terms(scaling, *cells_after(model, reached)).used()
 
 
-def due(wanted: Integers, needed: Integers, frame: Frame, now: int) -> Integers:
-    """The awaited factors that cannot be put off, since a later one of their kind is born in this step."""
+def due(wanted: Integers, needed: Integers, scaling: Scaling, now: int) -> Integers:
+    """The factors still needed that cannot be put off, since a later one of their kind is added in this step."""
     frontier = np.full(len(Kind), -1)
     np.maximum.at(frontier, kinds_of(needed), indexes_of(needed))
-    frontier[Kind.LEVEL], frontier[Kind.CALENDAR] = frame.last_origin, now
+    frontier[Kind.LEVEL], frontier[Kind.CALENDAR] = scaling.last_origin, now
     return wanted[indexes_of(wanted) <= frontier[kinds_of(wanted)]]
 
 
 def survivors(factors: Integers, wanted: Integers, shocks: Integers) -> Integers:
-    """The positions, in order of label, of the awaited factors, some shocks, and each kind's latest."""
+    """The positions, in order of label, of the factors still needed, some shocks, and each kind's latest."""
     order = np.argsort(factors)
     ordered = factors[order]
     kinds = kinds_of(ordered)
@@ -53,7 +53,7 @@ def survivors(factors: Integers, wanted: Integers, shocks: Integers) -> Integers
     return positions
 
 
-def without_closed(frame: Frame, oldest: int) -> Frame:
+def without_closed(scaling: Scaling, oldest: int) -> Scaling:
     """Without the volumes of origins that are closed, but for the few that a new exposure is compared with."""
-    oldest = min(oldest, frame.last_origin - exposure.MEMORY + 1)
-    return replace(frame, volumes={i: each for i, each in frame.volumes.items() if i >= oldest})
+    oldest = min(oldest, scaling.last_origin - exposure.MEMORY + 1)
+    return replace(scaling, volumes={i: each for i, each in scaling.volumes.items() if i >= oldest})

@@ -1,5 +1,7 @@
 """Choosing particles by weight, and keeping their parameters apart afterwards."""
 
+import math
+
 import numpy as np
 
 from filters.arrays import Floats, Integers
@@ -7,20 +9,19 @@ from filters.kernels.common import resampling
 
 # How many resamplings back a particle's ancestors are remembered.
 GENERATIONS = 6
-# The least variance of a jittered parameter, in units of its prior's. It lets a collapsed cloud recover.
+# The least variance of a jittered parameter, in units of its prior's. It lets a collapsed posterior recover.
 FLOOR = 1e-3
 
 
-def normalise(log_weights: Floats) -> Floats:
-    if not np.isfinite(top := log_weights.max()):
-        raise FloatingPointError("no particle has a finite weight")
-    weights: Floats = np.exp(log_weights - top)
-    return weights / float(weights.sum())
-
-
-def reweigh(weights: Floats, log_mass: Floats) -> Floats:
+def reweight(weights: Floats, log_likelihoods: Floats) -> tuple[Floats, float]:
+    """The weights times the likelihoods, normalised; and the log of their sum before that."""
     with np.errstate(divide="ignore"):
-        return normalise(np.log(weights) + log_mass)
+        log_weights = np.log(weights) + log_likelihoods
+    if not np.isfinite(top := float(log_weights.max())):
+        raise FloatingPointError("no particle has a finite weight")
+    scaled: Floats = np.exp(log_weights - top)
+    total = float(scaled.sum())
+    return scaled / total, top + math.log(total)
 
 
 def systematic(weights: Floats, count: int, random: np.random.Generator | None) -> Integers:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from filters.model.glm import Model
 from filters.model.settings import Settings
-from filters.smc.particles import Cloud
+from filters.smc.particles import Posterior
 from filters.triangle.ledger import Ledger
 from filters.triangle.periods import Timeline
 
@@ -16,11 +16,11 @@ Expectations = dict[str, dict[int, tuple[float, ...]]]
 
 @dataclass(frozen=True)
 class Fit:
-    """A filter's work so far. A line has a cloud from its first payment on, and that order is its position."""
+    """A filter's work so far. A line has a posterior from its first payment on, and that order is its position."""
 
     steps: int = 0
     now: int = -1  # The latest calendar period of any cell.
-    clouds: dict[str, Cloud] = field(default_factory=dict)
+    posteriors: dict[str, Posterior] = field(default_factory=dict)
     opening: int = 0  # The steps of the first event, for a filter that takes its start from all of them.
 
 
@@ -40,7 +40,7 @@ class State:
     @property
     def nbytes(self) -> int:
         cells = sum(len(row.entries) for rows in self.ledger.values() for row in rows.values())
-        return sum(cloud.nbytes for cloud in self.fit.clouds.values()) + 300 * cells
+        return sum(posterior.nbytes for posterior in self.fit.posteriors.values()) + 300 * cells
 
     @property
     def model(self) -> Model:
@@ -56,4 +56,4 @@ class Step(NamedTuple):
 
 
 # A filter calls it before each step, with what it then knows.
-Look = Callable[[Fit, Step], None]
+BeforeStep = Callable[[Fit, Step], None]

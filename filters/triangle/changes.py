@@ -13,19 +13,14 @@ Place = tuple[str, int]  # Line and origin.
 Grouping = Callable[[int, int], int]
 
 
-class Given(NamedTuple):
-    amount: float
-    cumulative: bool
-
-
-class Arrival(NamedTuple):
+class InputCells(NamedTuple):
     """An event in the model's own terms: amounts by place and development, and exposures by place."""
 
-    amounts: dict[Place, dict[int, Given]]
+    amounts: dict[Place, dict[int, Entry]]
     exposures: dict[Place, float]
 
 
-class News(NamedTuple):
+class Changes(NamedTuple):
     ledger: Ledger
     new: list[tuple[str, int, Entry]]
     restated: list[tuple[str, int, int]]  # Line, origin and development.
@@ -35,17 +30,17 @@ class News(NamedTuple):
         return bool(self.new or self.restated or self.exposures)
 
 
-def enter(ledger: Ledger, arrival: Arrival, steps: int, grouping: Grouping) -> News:
+def enter(ledger: Ledger, incoming: InputCells, steps: int, grouping: Grouping) -> Changes:
     """New cells are numbered from step `steps` + 1 on. A restated cell keeps its step."""
     ledger = {line: dict(rows) for line, rows in ledger.items()}
-    fresh: dict[Place, dict[int, Given]] = defaultdict(dict)
+    fresh: dict[Place, dict[int, Entry]] = defaultdict(dict)
     restated, exposures = [], []
-    for (line, origin), exposure in arrival.exposures.items():
+    for (line, origin), exposure in incoming.exposures.items():
         row = ledger.setdefault(line, {}).get(origin, Row())
         if row.exposure != exposure:
             ledger[line][origin] = replace(row, exposure=exposure)
             exposures.append((line, origin))
-    for (line, origin), amounts in arrival.amounts.items():
+    for (line, origin), amounts in incoming.amounts.items():
         row = ledger.setdefault(line, {}).get(origin, Row())
         for development, given in sorted(amounts.items()):
             position = next(
@@ -54,7 +49,7 @@ def enter(ledger: Ledger, arrival: Arrival, steps: int, grouping: Grouping) -> N
             if position is None:
                 fresh[line, origin][development] = given
             elif not _agrees(row, position, given):
-                entry = replace(row.entries[position], amount=given.amount, cumulative=given.cumulative)
+                entry = replace(given, step=row.entries[position].step)
                 row = replace(row, entries=(*row.entries[:position], entry, *row.entries[position + 1 :]))
                 restated.append((line, origin, development))
         ledger[line][origin] = row
@@ -65,19 +60,16 @@ def enter(ledger: Ledger, arrival: Arrival, steps: int, grouping: Grouping) -> N
     numbers = {key: number for number, key in enumerate(keys, steps + 1)}
     new = []
     for (line, origin), cells in fresh.items():
-        added = [
-            Entry(j, given.amount, given.cumulative, numbers[grouping(origin, j)])
-            for j, given in cells.items()
-        ]
+        added = [replace(given, step=numbers[grouping(origin, j)]) for j, given in cells.items()]
         row = ledger[line][origin]
         ordered = sorted([*row.entries, *added], key=lambda entry: entry.development)
         ledger[line][origin] = replace(row, entries=tuple(ordered))
         new += [(line, origin, entry) for entry in added]
     ledger = {line: dict(sorted(rows.items())) for line, rows in sorted(ledger.items())}
-    return News(ledger, new, sorted(restated), sorted(exposures))
+    return Changes(ledger, new, sorted(restated), sorted(exposures))
 
 
-def _agrees(row: Row, position: int, given: Given) -> bool:
+def _agrees(row: Row, position: int, given: Entry) -> bool:
     """A cell that comes again in the other form is the same cell if it implies the same payments."""
     entry = row.entries[position]
     if entry.cumulative == given.cumulative:

@@ -8,7 +8,7 @@ from filters.triangle.ledger import Row, Rows
 
 # A change of exposure by more than this factor must be borne out by the origin's first payments.
 SUSPECT = math.log(4.0)
-MOST_DOUBT = 2.0
+LARGEST_LEVEL_SD = 2.0
 # How many of the latest origins are kept to compare with, however old they are.
 MEMORY = 3
 
@@ -18,7 +18,7 @@ class Volume(Struct, frozen=True, array_like=True):
 
     log_size: float
     change: float = 0.0  # The change in log exposure from the origin before.
-    doubt: float = 0.0  # A standard deviation for this origin's level alone.
+    level_sd: float = 0.0  # A standard deviation for this origin's level alone.
     base: float | None = None  # log exposure − log_size, if it has a positive exposure.
     replaced: bool = False
 
@@ -45,8 +45,8 @@ def _volume(volumes: dict[int, Volume], rows: Rows, origin: int, step: int) -> V
     if row.exposure is None and not bases:
         return Volume(size)
     if row.exposure is None or row.exposure <= 0:
-        doubt = _doubt(_growth(rows, origin, step)) if earlier and row.entries else 0.0
-        return Volume(size, doubt=doubt, base=bases[-1] if bases else None, replaced=True)
+        level_sd = _level_sd(_growth(rows, origin, step)) if earlier and row.entries else 0.0
+        return Volume(size, level_sd=level_sd, base=bases[-1] if bases else None, replaced=True)
     log_exposure = math.log(row.exposure)
     if not bases:
         return Volume(size, base=log_exposure - size)
@@ -55,12 +55,12 @@ def _volume(volumes: dict[int, Volume], rows: Rows, origin: int, step: int) -> V
     change = log_exposure - base - size
     growth = _growth(rows, origin, step) if abs(change) > SUSPECT else None
     if growth is not None and abs(growth) < abs(growth - change) / 2:
-        return Volume(size, doubt=_doubt(growth), base=log_exposure - size, replaced=True)
+        return Volume(size, level_sd=_level_sd(growth), base=log_exposure - size, replaced=True)
     return Volume(size + change, change=change, base=base)
 
 
-def _doubt(growth: float | None) -> float:
-    return MOST_DOUBT if growth is None else min(MOST_DOUBT, math.hypot(0.1, growth))
+def _level_sd(growth: float | None) -> float:
+    return LARGEST_LEVEL_SD if growth is None else min(LARGEST_LEVEL_SD, math.hypot(0.1, growth))
 
 
 def _growth(rows: Rows, origin: int, step: int) -> float | None:

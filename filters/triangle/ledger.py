@@ -9,12 +9,12 @@ from msgspec import Struct
 
 
 class Entry(Struct, frozen=True, array_like=True):
-    """`step` is the filter step that takes the cell."""
+    """`step` is the filter step that takes the cell; 0 until it is in a ledger."""
 
     development: int
     amount: float
     cumulative: bool
-    step: int
+    step: int = 0
 
 
 class Increment(NamedTuple):

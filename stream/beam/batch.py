@@ -12,7 +12,7 @@ import msgspec
 
 from filters.errors import InputError
 from stream.beam.runners import Runner
-from stream.beam.staging import Scratch, scratch_in
+from stream.beam.staging import Staging, scratch_in
 from stream.events.cells import Event
 
 Answer = TypeVar("Answer")
@@ -28,30 +28,30 @@ def map_tables(
     """The answers, in the tables' order. `work` may be run twice on a table, even at the same time."""
     size = min(LARGEST_BATCH, math.ceil(len(tables) / BATCHES))
     starts = range(0, len(tables), size)
-    with scratch_in(place) as scratch:
+    with scratch_in(place) as staging:
         for start in starts:
-            scratch.write(f"tables/{start}", msgspec.msgpack.encode(tables[start : start + size]))
+            staging.write(f"tables/{start}", msgspec.msgpack.encode(tables[start : start + size]))
         runner.run(
             lambda pipeline: (
                 pipeline
                 | "Batches" >> beam.Create(list(starts))
-                | "Portfolios" >> beam.Map(_work_on_batch, work, scratch)
+                | "Portfolios" >> beam.Map(_work_on_batch, work, staging)
             )
         )
         decoder = msgspec.msgpack.Decoder(list[answer])  # type: ignore[valid-type]
-        return [each for start in starts for each in decoder.decode(_note(scratch, f"answers/{start}"))]
+        return [each for start in starts for each in decoder.decode(_note(staging, f"answers/{start}"))]
 
 
-def _work_on_batch(start: int, work: Callable[[Event], object], scratch: Scratch) -> int:
-    tables = msgspec.msgpack.decode(_note(scratch, f"tables/{start}"), type=list[Event])
-    scratch.write(f"answers/{start}", msgspec.msgpack.encode([work(table) for table in tables]))
+def _work_on_batch(start: int, work: Callable[[Event], object], staging: Staging) -> int:
+    tables = msgspec.msgpack.decode(_note(staging, f"tables/{start}"), type=list[Event])
+    staging.write(f"answers/{start}", msgspec.msgpack.encode([work(table) for table in tables]))
     return start
 
 
-def _note(scratch: Scratch, name: str) -> bytes:
-    if (data := scratch.read(name)) is None:
+def _note(staging: Staging, name: str) -> bytes:
+    if (data := staging.read(name)) is None:
         raise InputError(
-            f"The workers do not share {scratch.location} with this command. "
+            f"The workers do not share {staging.location} with this command. "
             "Give a folder that all of them mount, or an s3:// address."
         )
     return data

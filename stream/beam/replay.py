@@ -14,8 +14,8 @@ from stream.beam.staging import absolute
 from stream.events.cells import Event
 from stream.events.diagonals import Order
 from stream.portfolios.cache import Portfolios
-from stream.portfolios.replay import feed_of, take_news
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.replay import feed_of, process_changes
+from stream.portfolios.settings_policy import SettingsPolicy
 
 
 class _Fault(NamedTuple):
@@ -26,7 +26,7 @@ class _Fault(NamedTuple):
 
 
 def take_news_on(
-    runner: Runner, store: Store, policy: Policy, tables: Sequence[Event], by: Order
+    runner: Runner, store: Store, policy: SettingsPolicy, tables: Sequence[Event], by: Order
 ) -> Iterator[bytes]:
     """The new results, in the embedded loop's order. A refused event stops only its own portfolio.
 
@@ -43,11 +43,11 @@ def take_news_on(
         raise error("\n".join(each.reason for each in faults))
 
 
-def _replay(location: str, policy: Policy, by: Order, table: Event) -> _Fault:
+def _replay(location: str, policy: SettingsPolicy, by: Order, table: Event) -> _Fault:
     """Done again, it finds no news and writes nothing."""
     try:
         with Portfolios(Store(location), policy) as portfolios:
-            list(take_news(portfolios, feed_of([table], by)))
+            list(process_changes(portfolios, feed_of([table], by)))
             portfolios.recover(table.portfolio)
     except (InputError, DamagedStore) as error:
         return _Fault(str(error), isinstance(error, DamagedStore))

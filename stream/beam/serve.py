@@ -18,7 +18,7 @@ from apache_beam.utils.timestamp import Timestamp
 from state_store.errors import DamagedStore
 from stream.beam.runners import Runner
 from stream.beam.source_adapter import STOP, Relay
-from stream.beam.staging import Scratch, scratch_in
+from stream.beam.staging import Staging, scratch_in
 from stream.beam.stateful_update import TakeInOrder
 from stream.daemon.backlog import Taker
 from stream.daemon.service import Source
@@ -90,17 +90,17 @@ WATERMARK = beam.DoFn.WatermarkEstimatorParam(ManualWatermarkEstimator.default_p
 class _Read(beam.DoFn):  # type: ignore[misc]
     """An unbounded source of jobs, stamped with the time at which they were read."""
 
-    def __init__(self, feeds: Feeds, scratch: Scratch) -> None:
-        self._feeds, self._scratch = feeds, scratch
+    def __init__(self, feeds: Feeds, staging: Staging) -> None:
+        self._feeds, self._staging = feeds, staging
 
     @beam.DoFn.unbounded_per_element()  # type: ignore[untyped-decorator]
     def process(self, reader: int, turns: Any = TURNS, watermark: Any = WATERMARK) -> Iterator[Any]:
         if not turns.try_claim(turns.current_restriction().start):
             return
-        key = self._scratch.run, reader
+        key = self._staging.run, reader
         with _relays_lock:
             if key not in _relays or (_relays[key].ended and _relays[key].deserted):
-                _relays[key] = Relay(self._scratch, partial(self._feeds.sources, reader))
+                _relays[key] = Relay(self._staging, partial(self._feeds.sources, reader))
             relay = _relays[key]
         try:
             jobs = relay.jobs(IDLE_SECONDS)
@@ -118,9 +118,9 @@ class _Read(beam.DoFn):  # type: ignore[misc]
             turns.defer_remainder()
 
 
-def _leave_receipt(receipt: tuple[str, bytes], scratch: Scratch) -> None:
+def _leave_receipt(receipt: tuple[str, bytes], staging: Staging) -> None:
     try:
-        scratch.write(*receipt)
+        staging.write(*receipt)
     except OSError as error:
         log.error("receipt not written; the event will come again", reason=str(error))
 
@@ -141,29 +141,29 @@ def serve_on(
         kafka=feeds.kafka and replace(feeds.kafka, client={}),
         kafka_config=feeds.kafka_config and feeds.kafka_config.absolute(),
     )
-    with scratch_in(store.location) as scratch:
+    with scratch_in(store.location) as staging:
 
         def build(pipeline: beam.Pipeline) -> None:
             take = TakeInOrder(store.location, policy, cache_bytes)
             taken = (
                 pipeline
                 | "Readers" >> beam.Create(list(range(readers)))
-                | "Read" >> beam.ParDo(_Read(feeds, scratch)).with_output_types(tuple[str, bytes])
+                | "Read" >> beam.ParDo(_Read(feeds, staging)).with_output_types(tuple[str, bytes])
                 | "Take" >> beam.ParDo(take).with_outputs("refused", "receipts", main="results")
             )
-            taken.receipts | "Acknowledge" >> beam.Map(_leave_receipt, scratch)
+            taken.receipts | "Acknowledge" >> beam.Map(_leave_receipt, staging)
 
-        threading.Thread(target=_pass_on_stop, args=(stopping, scratch), name="stop", daemon=True).start()
+        threading.Thread(target=_pass_on_stop, args=(stopping, staging), name="stop", daemon=True).start()
         runner.run(build, streaming=True)
     log.info("stopped")
 
 
-def _pass_on_stop(stopping: threading.Event, scratch: Scratch) -> None:
+def _pass_on_stop(stopping: threading.Event, staging: Staging) -> None:
     stopping.wait()
     log.info("stopping")
     while True:
         try:
-            return scratch.write(STOP, b"")
+            return staging.write(STOP, b"")
         except OSError as error:
             log.error("the readers were not told to stop; trying again", reason=str(error))
             time.sleep(1)

@@ -18,8 +18,8 @@ import msgspec
 
 from filters.errors import InputError
 from state_store.store import Store
-from stream.beam.staging import Scratch
-from stream.beam.stateful_update import Job, Receipt
+from stream.beam.staging import Staging
+from stream.beam.stateful_update import Delivery, Job
 from stream.daemon.backlog import Taker
 from stream.daemon.metrics import Metrics
 from stream.daemon.service import Source, Stopping
@@ -48,13 +48,13 @@ class _Errand:
 
 
 class Relay:
-    def __init__(self, scratch: Scratch, sources: Callable[[Taker], Sequence[Source]]) -> None:
+    def __init__(self, staging: Staging, sources: Callable[[Taker], Sequence[Source]]) -> None:
         self.metrics = Metrics()
         self.stopping = threading.Event()
         self.ended = False
         self.deserted = False
-        self._scratch = scratch
-        self._store = Store(scratch.location)
+        self._staging = staging
+        self._store = Store(staging.location)
         self._folder, self._numbers = f"receipts-{secrets.token_hex(8)}", count()
         self._queue: deque[_Errand] = deque()
         self._sent: dict[str, _Errand] = {}
@@ -100,7 +100,7 @@ class Relay:
             try:
                 length = None if errand.identity == "id" else len(self._store.log(portfolio).numbers())
             except OSError as error:
-                self._settle(name, Receipt(failed=str(error)))
+                self._settle(name, Delivery(failed=str(error)))
                 return None
             errand.job = Job(msgspec.json.encode(errand.message), errand.identity, name, length)
         errand.sent_at = now
@@ -144,7 +144,7 @@ class Relay:
             if (now := time.monotonic()) >= check_at:
                 check_at, self.deserted = now + STOP_CHECK_SECONDS, now - self._wanted_at > DESERTED_SECONDS
                 try:
-                    if self.deserted or self._scratch.read(STOP) is not None:
+                    if self.deserted or self._staging.read(STOP) is not None:
                         self.stopping.set()
                 except OSError as error:
                     log.error("store not reached; trying again", reason=str(error))
@@ -152,16 +152,16 @@ class Relay:
     def _collect(self) -> None:
         time.sleep(BUSY_SECONDS)
         try:
-            for name in self._scratch.names(self._folder) if self._sent else ():
-                if (note := self._scratch.read(name)) is not None:
-                    self._settle(name, msgspec.msgpack.decode(note, type=Receipt))
-                    self._scratch.delete(name)
+            for name in self._staging.names(self._folder) if self._sent else ():
+                if (note := self._staging.read(name)) is not None:
+                    self._settle(name, msgspec.msgpack.decode(note, type=Delivery))
+                    self._staging.delete(name)
                     self._wanted_at = time.monotonic()
         except OSError as error:
             log.error("receipts not read; trying again", reason=str(error))
             time.sleep(STOP_CHECK_SECONDS)
 
-    def _settle(self, name: str, receipt: Receipt) -> None:
+    def _settle(self, name: str, receipt: Delivery) -> None:
         with self._changed:
             errand = self._sent.pop(name, None)
         if errand is None:

@@ -24,7 +24,7 @@ def absolute(location: str) -> str:
 
 
 @dataclass(frozen=True)
-class Scratch:
+class Staging:
     location: str
     run: str
 
@@ -63,10 +63,10 @@ class Scratch:
 
 
 @contextmanager
-def scratch_in(location: str) -> Iterator[Scratch]:
-    scratch = Scratch(absolute(location), secrets.token_hex(8))
+def scratch_in(location: str) -> Iterator[Staging]:
+    staging = Staging(absolute(location), secrets.token_hex(8))
     try:
-        yield scratch
+        yield staging
     finally:
         with suppress(OSError):
-            scratch.clear()
+            staging.clear()

@@ -27,7 +27,7 @@ from stream.events.messages import Message, parse_message
 from stream.logs import log
 from stream.portfolios.cache import CACHE_BYTES, Portfolios
 from stream.portfolios.portfolio import Identity, Outcome
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.settings_policy import SettingsPolicy
 
 
 class Job(Struct, frozen=True):
@@ -52,7 +52,7 @@ class Refusal(Struct, frozen=True):
     reason: str
 
 
-class Receipt(Struct, frozen=True):
+class Delivery(Struct, frozen=True):
     """With no outcome, the event was `refused` for good, or `failed` through no fault of its own."""
 
     outcome: Outcome | None = None
@@ -81,7 +81,7 @@ DUE = beam.DoFn.TimerParam(_DUE)
 class TakeInOrder(beam.DoFn):  # type: ignore[misc]
     """From `Job.keyed` to results as JSON, with the further outputs `refused` and `receipts`."""
 
-    def __init__(self, location: str, policy: Policy, cache_bytes: int = CACHE_BYTES) -> None:
+    def __init__(self, location: str, policy: SettingsPolicy, cache_bytes: int = CACHE_BYTES) -> None:
         self._location = absolute(location)
         self._policy = policy
         self._cache_bytes = cache_bytes
@@ -139,15 +139,15 @@ class TakeInOrder(beam.DoFn):  # type: ignore[misc]
         except TRANSIENT as error:
             if job.receipt is None:
                 raise
-            return Receipt(failed=str(error))
+            return Delivery(failed=str(error))
         except Exception as error:
             if not isinstance(error, InputError):
                 log.exception("event failed", portfolio=message.portfolio, event_id=message.id)
             reason = str(error) if isinstance(error, InputError) else f"internal error: {error!r}"
             yield beam.TaggedOutput("refused", Refusal(job.message, reason))
-            return Receipt(refused=reason)
+            return Delivery(refused=reason)
         yield from results
-        return Receipt(outcome)
+        return Delivery(outcome)
 
     def _commit(self, job: Job, message: Message, pointer: Any) -> tuple[Outcome, list[bytes]]:
         """The results are those after the pointer, which a failed bundle does not move.

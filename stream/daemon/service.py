@@ -17,7 +17,7 @@ from filters.kernels.runtime.threads import cores
 from state_store.errors import DamagedStore, UnusableStore
 from stream.daemon.memory import give_back
 from stream.daemon.metrics import Metrics
-from stream.daemon.worker_pool import Turns
+from stream.daemon.worker_pool import WorkerPool
 from stream.events.messages import Message, rows_of
 from stream.logs import log
 from stream.portfolios.cache import Portfolios
@@ -83,7 +83,7 @@ class Daemon:
         self.metrics.broken.set_function(lambda: len(self._broken))
         self._filters = {portfolios.policy.settings.filter: portfolios.policy.settings}
         self._stored = self._survey()
-        self._turns = Turns(self._workers)
+        self._pool = WorkerPool(self._workers)
 
     def submit(
         self, message: Message, source: str, identity: Identity = "id", *, bounded: bool = False
@@ -105,7 +105,7 @@ class Daemon:
                 self._queued[name] += places
                 self.waiting += 1
                 future.add_done_callback(lambda _: self._unqueue(name, places))
-            self._turns.submit(name, partial(self._take, message, identity, source, future, time.monotonic()))
+            self._pool.submit(name, partial(self._take, message, identity, source, future, time.monotonic()))
         return future
 
     def refuse(self, source: str, reason: str, **place: object) -> None:
@@ -143,7 +143,7 @@ class Daemon:
                 self.stopping.set()
             self.ready.clear()
             log.info("stopping")
-            self._turns.close()
+            self._pool.close()
             for thread in threads:
                 thread.join()
             self.portfolios.close()
@@ -190,7 +190,7 @@ class Daemon:
                     return
                 for name in self._stored[start : start + self._workers]:
                     futures.append(done := Future[None]())
-                    self._turns.submit(name, partial(self._recover_one, name, done))
+                    self._pool.submit(name, partial(self._recover_one, name, done))
             wait(futures)
         if not self.stopping.is_set():
             self.ready.set()
@@ -271,9 +271,9 @@ class Daemon:
     def _checkpoint_if_idle(self) -> None:
         """On this thread, so that an event that comes meanwhile finds a free worker."""
         started = time.monotonic()
-        if self._turns.idle and started - self._last_work > IDLE_SECONDS:
+        if self._pool.idle and started - self._last_work > IDLE_SECONDS:
             for name in (lagging := self.portfolios.lagging()):
-                if not self._turns.idle or self.stopping.is_set():
+                if not self._pool.idle or self.stopping.is_set():
                     return
                 self.portfolios.checkpoint(name)
             if set(lagging) & set(self.portfolios.lagging()):

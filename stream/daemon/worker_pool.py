@@ -9,7 +9,7 @@ from stream.logs import log
 Job = Callable[[], None]
 
 
-class Turns:
+class WorkerPool:
     """A key occupies one worker at most, and after each job goes to the back of the line."""
 
     def __init__(self, workers: int) -> None:

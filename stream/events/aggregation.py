@@ -31,7 +31,7 @@ class Key(NamedTuple):
     calendar: int
 
 
-class Release(Struct, frozen=True, omit_defaults=True):
+class Closing(Struct, frozen=True, omit_defaults=True):
     """What came of some payments: the last closed calendar period, and the cells for the filter."""
 
     closed: int | None = None
@@ -39,7 +39,7 @@ class Release(Struct, frozen=True, omit_defaults=True):
 
 
 @dataclass(frozen=True)
-class Gathering:
+class Aggregator:
     """One portfolio's payments so far. Each method returns a new value."""
 
     timeline: Timeline | None = None
@@ -50,7 +50,7 @@ class Gathering:
     # The latest calendar period of each (line, origin) that was given as a cell.
     tabled: dict[tuple[str, int], int] = field(default_factory=dict)
 
-    def with_cells(self, event: Event) -> "Gathering":
+    def with_cells(self, event: Event) -> "Aggregator":
         """Note an event of cells, which must keep to the periods before a line's payments."""
         timeline, tabled, starts = self._agreed(event.timeline), dict(self.tabled), self._starts()
         for cell in (cell for cell in event.cells if cell.amount is not None):
@@ -64,7 +64,7 @@ class Gathering:
             tabled[key] = max(calendar, tabled.get(key, calendar))
         return replace(self, timeline=timeline, tabled=tabled)
 
-    def with_payments(self, message: Payments) -> "Gathering":
+    def with_payments(self, message: Payments) -> "Aggregator":
         timeline = self._timeline_of(message)
         sums, exposures, ends = dict(self.sums), dict(self.exposures), self._table_ends()
         for payment in message.payments:
@@ -102,12 +102,12 @@ class Gathering:
         self._check_silence(closed, timeline)
         return closed
 
-    def release(self, message: Payments, closed: int | None) -> Release:
+    def release(self, message: Payments, closed: int | None) -> Closing:
         """The cells, up to the calendar period `closed`, that are new or changed."""
         timeline = self._known_timeline()
         cells = () if closed is None else self._changed_cells(timeline, closed)
         if not cells:
-            return Release(closed)
+            return Closing(closed)
         event = Event(
             id=message.id,
             portfolio=message.portfolio,
@@ -116,9 +116,9 @@ class Gathering:
             first_age=timeline.first_age,
             year_end=timeline.year_end,
         )
-        return Release(closed, event)
+        return Closing(closed, event)
 
-    def after(self, release: Release) -> "Gathering":
+    def after(self, release: Closing) -> "Aggregator":
         released = self.released
         if release.event is not None:
             timeline, released = release.event.timeline, dict(released)

@@ -15,7 +15,7 @@ from state_store.store import Store
 from stream.events.messages import Message
 from stream.logs import log
 from stream.portfolios.portfolio import Identity, Outcome, Portfolio
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.settings_policy import SettingsPolicy
 
 CACHE_BYTES = 2**30
 CHECKPOINT_LAG = 16
@@ -31,7 +31,7 @@ class _Slot:
 class Portfolios:
     """Every way in calls `take`. Leaving the `with` block brings the checkpoints up to date."""
 
-    def __init__(self, store: Store, policy: Policy, cache_bytes: int = CACHE_BYTES) -> None:
+    def __init__(self, store: Store, policy: SettingsPolicy, cache_bytes: int = CACHE_BYTES) -> None:
         self.store = store
         self.policy = policy
         self.cached_bytes = 0

@@ -5,7 +5,7 @@ from msgspec import Struct
 
 from filters.model.settings import Settings
 from state_store.commit import NULL, Commit
-from stream.events.aggregation import Release
+from stream.events.aggregation import Closing
 from stream.events.cells import Event
 from stream.events.messages import Message, parse_message
 
@@ -23,15 +23,15 @@ def settings_of(commit: Commit) -> Settings:
     return msgspec.json.decode(commit.settings, type=Settings)
 
 
-def release_of(commit: Commit) -> Release | None:
+def closing_of(commit: Commit) -> Closing | None:
     """What came of a commit of payments; None for any other."""
-    return None if commit.derived == NULL else msgspec.json.decode(commit.derived, type=Release)
+    return None if commit.derived == NULL else msgspec.json.decode(commit.derived, type=Closing)
 
 
 def event_of(commit: Commit) -> Event:
     """The cells that the filter took to make a commit's result."""
-    release = release_of(commit)
-    return release.event if release and release.event else msgspec.json.decode(commit.message, type=Event)
+    closing = closing_of(commit)
+    return closing.event if closing and closing.event else msgspec.json.decode(commit.message, type=Event)
 
 
 def horizon_of(commit: Commit) -> int:

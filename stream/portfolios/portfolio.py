@@ -13,19 +13,19 @@ from filters.errors import InputError
 from filters.model.settings import Settings
 from filters.smc.state import State
 from state_store.checkpoint_format import DamagedCheckpoint
-from state_store.checkpoints import Shelf
+from state_store.checkpoints import Checkpoints
 from state_store.commit import NULL, Commit
 from state_store.commit_log import LogWriter
 from state_store.errors import DamagedStore, Fenced
 from state_store.store import Store
-from stream.events.aggregation import Gathering
+from stream.events.aggregation import Aggregator
 from stream.events.cells import Event
 from stream.events.messages import Message, same_content
 from stream.events.payments import Payments
 from stream.logs import log
-from stream.portfolios.commit_fields import event_of, message_of, release_of, settings_of
-from stream.portfolios.settings_policy import Policy
-from stream.update import has_news, update
+from stream.portfolios.commit_fields import closing_of, event_of, message_of, settings_of
+from stream.portfolios.settings_policy import SettingsPolicy
+from stream.update import has_changes, update
 
 # How a repeat is known. The last two are for tables, which have a name but no id; they take the first free
 # id of `name`, `name#2`, `name#3`, …
@@ -55,20 +55,20 @@ class Outcome:
 class Portfolio:
     """For one thread at a time. Memory only ever trails the log, so any failure leaves this usable."""
 
-    def __init__(self, store: Store, name: str, policy: Policy) -> None:
+    def __init__(self, store: Store, name: str, policy: SettingsPolicy) -> None:
         self.name = name
         self.settings: Settings | None = None
         self.unsaved = 0  # Updates since the state was last read from a checkpoint or written to one.
         self._policy = policy
         self._writer = LogWriter(store.storage, name)
         self._log = self._writer.log
-        self._shelf = Shelf(self._log)
+        self._checkpoints = Checkpoints(self._log)
         self._state: State | None = None
         self._state_at = 0
         self._saved_at: int | None = None
         self._damaged: set[str] = set()
         self._has_payments = False
-        self._gathering: Gathering | None = None
+        self._aggregator: Aggregator | None = None
 
     @property
     def is_empty(self) -> bool:
@@ -102,12 +102,12 @@ class Portfolio:
                 self._policy.check(commit, self._log.storage.location)
                 self.settings = settings_of(commit)
             self._has_payments |= commit.derived != NULL
-            self._gathering = None
+            self._aggregator = None
         if self._saved_at is None:
-            newest = self._shelf.listing()[:1]
+            newest = self._checkpoints.listing()[:1]
             for number, name in newest:
-                self._shelf.check_not_ahead(number, name)
-            self._log.storage.settle(self._shelf.folder)
+                self._checkpoints.check_not_ahead(number, name)
+            self._log.storage.settle(self._checkpoints.folder)
             self._saved_at = newest[0][0] if newest else 0
 
     def state(self) -> State:
@@ -126,11 +126,11 @@ class Portfolio:
         if self.checkpoint_lags:
             state = self.state()
             while self._damaged:
-                self._shelf.discard(name := next(iter(self._damaged)))
+                self._checkpoints.discard(name := next(iter(self._damaged)))
                 self._damaged.remove(name)
             if self.checkpoint_lags:
                 self._writer.settle()
-                self._shelf.write(self._state_at, state)
+                self._checkpoints.write(self._state_at, state)
                 self._saved_at, self.unsaved = self._state_at, 0
 
     def repair(self) -> None:
@@ -138,9 +138,9 @@ class Portfolio:
         self.refresh()
         self.state()
         self.checkpoint()
-        for number, name in self._shelf.listing():
+        for number, name in self._checkpoints.listing():
             if name in self._damaged or number < self._state_at:
-                self._shelf.discard(name)
+                self._checkpoints.discard(name)
 
     def forget_state(self) -> None:
         self._state, self.unsaved = None, 0
@@ -159,29 +159,29 @@ class Portfolio:
             )
         message = replace(message, id=id) if id != message.id else message
         if isinstance(message, Payments):
-            gathered = self._gathered().with_payments(message)
-            return self._release(message, gathered, gathered.closed_by(message, self._policy.lateness_days))
-        if identity != "id" and not has_news(self.state(), message):
+            aggregated = self._aggregated().with_payments(message)
+            return self._close(message, aggregated, aggregated.closed_by(message, self._policy.lateness_days))
+        if identity != "id" and not has_changes(self.state(), message):
             if identity == "name":
                 self._writer.append(id, msgspec.json.encode(message), result=None)
             self._writer.settle()
             return Outcome("unchanged", self.name, id)
-        gathering = self._gathered().with_cells(message) if self._has_payments else None
+        aggregator = self._aggregated().with_cells(message) if self._has_payments else None
         outcome = self._commit(message, message, NULL)
-        self._gathering = gathering
+        self._aggregator = aggregator
         return outcome
 
     def retake(self, commit: Commit) -> None:
         """Take a commit of another store as it was taken there, unless this log already has it."""
         self.refresh()
-        message, release = message_of(commit), release_of(commit)
+        message, closing = message_of(commit), closing_of(commit)
         if commit.number <= self._writer.length:
             if message_of(self._log.read(commit.number)[0]) != message:
                 raise InputError(
                     f"{self._log.storage.location} holds another history of {self.name!r}. Give a new folder."
                 )
-        elif isinstance(message, Payments) and release is not None:
-            self._release(message, self._gathered().with_payments(message), release.closed)
+        elif isinstance(message, Payments) and closing is not None:
+            self._close(message, self._aggregated().with_payments(message), closing.closed)
         elif commit.has_result:
             self._take(message, "id")
         else:
@@ -197,10 +197,10 @@ class Portfolio:
                 number, id = ids[id], f"{stem}#{next(copies)}"
         return None if number is None or identity == "content" else self._log.read(number)[0], id
 
-    def _release(self, message: Payments, gathering: Gathering, closed: int | None) -> Outcome:
-        release = gathering.release(message, closed)
-        outcome = self._commit(message, release.event, Raw(msgspec.json.encode(release)))
-        self._has_payments, self._gathering = True, gathering.after(release)
+    def _close(self, message: Payments, aggregator: Aggregator, closed: int | None) -> Outcome:
+        closing = aggregator.release(message, closed)
+        outcome = self._commit(message, closing.event, Raw(msgspec.json.encode(closing)))
+        self._has_payments, self._aggregator = True, aggregator.after(closing)
         return outcome
 
     def _commit(self, message: Message, event: Event | None, derived: Raw) -> Outcome:
@@ -228,10 +228,10 @@ class Portfolio:
             raise DamagedStore(f"{place} cannot be taken again: {error}") from None
 
     def _restore(self, settings: Settings) -> tuple[int, State]:
-        for number, name in self._shelf.listing():
+        for number, name in self._checkpoints.listing():
             try:
                 if number <= self._writer.length:
-                    state = self._shelf.read(number, name)
+                    state = self._checkpoints.read(number, name)
                     self._saved_at = number
                     return number, state
             except FileNotFoundError:
@@ -241,21 +241,21 @@ class Portfolio:
                 log.warning(
                     "damaged checkpoint; rebuilding from the log",
                     portfolio=self.name,
-                    file=self._shelf.place(name),
+                    file=self._checkpoints.place(name),
                     reason=str(error),
                 )
         self._saved_at = 0
         return 0, State(self.name, settings)
 
-    def _gathered(self) -> Gathering:
-        if self._gathering is None:
-            gathering = Gathering()
+    def _aggregated(self) -> Aggregator:
+        if self._aggregator is None:
+            aggregator = Aggregator()
             for number in range(1, self._writer.length + 1):
                 commit, _ = self._log.read(number)
-                message, release = message_of(commit), release_of(commit)
-                if isinstance(message, Payments) and release is not None:
-                    gathering = gathering.with_payments(message).after(release)
+                message, closing = message_of(commit), closing_of(commit)
+                if isinstance(message, Payments) and closing is not None:
+                    aggregator = aggregator.with_payments(message).after(closing)
                 elif isinstance(message, Event) and commit.has_result:
-                    gathering = gathering.with_cells(message)
-            self._gathering = gathering
-        return self._gathering
+                    aggregator = aggregator.with_cells(message)
+            self._aggregator = aggregator
+        return self._aggregator

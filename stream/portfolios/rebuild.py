@@ -5,10 +5,10 @@ from dataclasses import replace
 from state_store.store import Store
 from stream.portfolios.cache import Portfolios
 from stream.portfolios.commit_fields import settings_of
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.settings_policy import SettingsPolicy
 
 
-def rebuild(old: Store, new: Store, name: str, policy: Policy) -> None:
+def rebuild(old: Store, new: Store, name: str, policy: SettingsPolicy) -> None:
     """Settings that `policy` does not name as given stay as the portfolio had them."""
     log = old.log(name)
     latest = log.latest()

@@ -28,6 +28,6 @@ def check_store(portfolios: Portfolios, tables: Iterable[Event]) -> list[str]:
     ]
 
 
-def take_news(portfolios: Portfolios, events: Iterable[Event]) -> Iterator[bytes]:
+def process_changes(portfolios: Portfolios, events: Iterable[Event]) -> Iterator[bytes]:
     """The result of each event that holds a new or changed cell, once it is durable."""
     return filter(None, (portfolios.take(event, "content").result for event in events))

@@ -13,7 +13,7 @@ from stream.portfolios.commit_fields import horizon_of, settings_of
 
 
 @dataclass(frozen=True)
-class Policy:
+class SettingsPolicy:
     """`settings` are for new portfolios. `given` names those that the user chose, which a store must share.
 
     With `lateness_days`, a payment closes the periods that ended more than that many days before its date.
@@ -28,7 +28,7 @@ class Policy:
         """Refuse a portfolio whose result, in this commit, was made with other choices."""
         stored, portfolio = replace(settings_of(commit), horizon=horizon_of(commit)), commit.portfolio
         differences = [
-            f"{name} is {_spelt(stored, name)} there and {_spelt(self.settings, name)} here"
+            f"{name} is {_formatted(stored, name)} there and {_formatted(self.settings, name)} here"
             for name in Settings.__struct_fields__
             if name in self.given and getattr(stored, name) != getattr(self.settings, name)
         ]
@@ -45,6 +45,6 @@ class Policy:
         return replace(stored, **{name: getattr(self.settings, name) for name in chosen})
 
 
-def _spelt(settings: Settings, name: str) -> str:
+def _formatted(settings: Settings, name: str) -> str:
     value = getattr(settings, name)
     return "not set" if value is None else msgspec.json.encode(value).decode()

@@ -16,7 +16,7 @@ from stream.daemon.backlog import Backlog, Taker, Ticket
 from stream.logs import log
 from stream.reading.options import ReadOptions
 from stream.sources.inbox_file import Delivery, read_delivery, spelt
-from stream.sources.inbox_watcher import Arrival, Arrivals, Signature, open_for_writing, signature_of
+from stream.sources.inbox_watcher import Arrivals, Signature, WatchedFile, open_for_writing, signature_of
 
 SETTLE_SECONDS = 1.0
 # In settling times: the wait for a file that looks cut short, and the longest that one holds up later files.
@@ -85,27 +85,27 @@ class Inbox:
         return sound
 
     def _scan(self) -> None:
-        waiting = [arrival for arrival in self._arrivals.scan() if arrival.path.name not in self._open]
-        names = {arrival.path.name for arrival in waiting}
+        waiting = [watched for watched in self._arrivals.scan() if watched.path.name not in self._open]
+        names = {watched.path.name for watched in waiting}
         self._passed &= names
         self._doubtful = {name: signature for name, signature in self._doubtful.items() if name in names}
         self._daemon.metrics.lag.labels(self.name).set(len(self._backlog) + len(waiting))
-        for arrival in waiting:
+        for watched in waiting:
             if self._daemon.stopping.is_set() or self._backlog.moving >= READ_AHEAD:
                 return
-            if (delivery := self._read_if_whole(arrival)) is not None:
-                self._start(arrival, delivery)
-            elif time.monotonic() - arrival.seen_at <= max(PATIENCE * self._settle, 1.0):
+            if (delivery := self._read_if_whole(watched)) is not None:
+                self._start(watched, delivery)
+            elif time.monotonic() - watched.seen_at <= max(PATIENCE * self._settle, 1.0):
                 return
-            elif arrival.path.name not in self._passed:
-                self._passed.add(arrival.path.name)
-                log.warning("file is still being written; later ones go first", file=spelt(arrival.path))
+            elif watched.path.name not in self._passed:
+                self._passed.add(watched.path.name)
+                log.warning("file is still being written; later ones go first", file=spelt(watched.path))
 
-    def _read_if_whole(self, arrival: Arrival) -> Delivery | None:
-        path, in_grace = arrival.path, arrival.quiet_seconds < GRACE * self._settle
-        if arrival.quiet_seconds < self._settle or open_for_writing(path):
+    def _read_if_whole(self, watched: WatchedFile) -> Delivery | None:
+        path, in_grace = watched.path, watched.quiet_seconds < GRACE * self._settle
+        if watched.quiet_seconds < self._settle or open_for_writing(path):
             return None
-        if in_grace and self._doubtful.get(path.name) == arrival.signature:
+        if in_grace and self._doubtful.get(path.name) == watched.signature:
             return None
         try:
             delivery = read_delivery(path, self._options)
@@ -115,12 +115,12 @@ class Inbox:
             log.exception("file could not be read", file=spelt(path))
             delivery = Delivery(reasons=[f"{spelt(path)}: internal error: {error!r}"], cut_short=True)
         if in_grace and delivery.cut_short:
-            self._doubtful[path.name] = arrival.signature
+            self._doubtful[path.name] = watched.signature
             return None
-        return delivery if signature_of(path) == arrival.signature else None
+        return delivery if signature_of(path) == watched.signature else None
 
-    def _start(self, arrival: Arrival, delivery: Delivery) -> None:
-        file = _File(arrival.path, arrival.signature, delivery.reasons, len(delivery.events))
+    def _start(self, watched: WatchedFile, delivery: Delivery) -> None:
+        file = _File(watched.path, watched.signature, delivery.reasons, len(delivery.events))
         self._open[file.path.name] = file
         log.info("file read", file=spelt(file.path), events=len(delivery.events), notes=delivery.notes)
         for reason in delivery.reasons:

@@ -55,7 +55,7 @@ def _on_a_share(path: Path) -> bool:
 
 
 @dataclass
-class Arrival:
+class WatchedFile:
     path: Path
     signature: Signature
     seen_at: float
@@ -71,9 +71,9 @@ class Arrivals:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._known: dict[str, Arrival] = {}
+        self._known: dict[str, WatchedFile] = {}
 
-    def scan(self) -> list[Arrival]:
+    def scan(self) -> list[WatchedFile]:
         """The folder's files in name order, without those whose name says that they are unfinished."""
         now, known = time.monotonic(), {}
         for path in sorted(self._folder.iterdir(), key=lambda path: path.name):
@@ -81,8 +81,8 @@ class Arrivals:
             if name.startswith(SCRATCH_PREFIXES) or name.lower().endswith(SCRATCH_SUFFIXES):
                 continue
             if (signature := signature_of(path)) is not None:
-                arrival = known[name] = self._known.get(name) or Arrival(path, signature, now, now)
-                if arrival.signature != signature:
-                    arrival.signature, arrival.changed_at = signature, now
+                watched = known[name] = self._known.get(name) or WatchedFile(path, signature, now, now)
+                if watched.signature != signature:
+                    watched.signature, watched.changed_at = signature, now
         self._known = known
         return list(known.values())

@@ -8,7 +8,8 @@ import shutil
 from pathlib import Path
 from typing import get_args
 
-from filters.model.settings import FilterName, Settings
+from filters.model.capabilities import FilterName
+from filters.model.settings import Settings
 from state_store.commit import FORMAT
 from tests.support.daemons import history, message, opened, rows, take
 

@@ -24,9 +24,9 @@ def test_pyarrow_alone_reads_a_row_for_each_particle():
     table = pa.ipc.open_file(checkpoint_format.dump(state)).read_all()
     assert table.num_rows == 2 * 32
     assert {"weight", "power", "variation", "mean", "covariance", "psi"} <= set(table.column_names)
-    cloud = state.fit.clouds["DI"]
-    start = 32 * list(state.fit.clouds).index("DI")
-    np.testing.assert_array_equal(table["mean"].to_pylist()[start : start + 32], cloud.gaussians.mean)
+    posterior = state.fit.posteriors["DI"]
+    start = 32 * list(state.fit.posteriors).index("DI")
+    np.testing.assert_array_equal(table["mean"].to_pylist()[start : start + 32], posterior.gaussians.mean)
 
 
 def test_a_state_with_no_payment_is_kept_too():

@@ -6,7 +6,7 @@ from typing import get_args
 
 import pytest
 
-from filters.model.settings import FilterName
+from filters.model.capabilities import FilterName
 from state_store.commit import FORMAT
 from tests.state_store.freeze import CELLS, FROZEN
 from tests.support.daemons import filled, history, run

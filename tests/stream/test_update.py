@@ -13,7 +13,7 @@ from filters.smc.state import State
 from state_store import checkpoint_format
 from stream.events.cells import Cell, Event
 from stream.events.diagonals import split
-from stream.update import has_news, update
+from stream.update import has_changes, update
 from tests.support.triangles import event, last, ontario, quick, reserves, run, triangle
 
 
@@ -83,7 +83,7 @@ def test_the_state_and_the_event_are_not_changed():
 def test_resent_triangle_changes_nothing(form):
     state, (first,) = run([event(triangle())])
     again = event(form(triangle()), "again")
-    assert not has_news(state, again)
+    assert not has_changes(state, again)
     assert reserves(update(state, again)[1]) == reserves(first)
 
 

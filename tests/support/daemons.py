@@ -13,7 +13,7 @@ from state_store.store import Store
 from stream.daemon.service import Daemon
 from stream.events.messages import parse_message
 from stream.portfolios.cache import Portfolios
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.settings_policy import SettingsPolicy
 from tests.support.loopback import diagonals, eventually
 
 __all__ = ["diagonals", "eventually"]
@@ -29,7 +29,7 @@ def run(*arguments, status=0, **keywords):
 
 
 def opened(folder, settings=SMALL, cache_bytes=2**30, **policy):
-    return Portfolios(Store(folder, create=True), Policy(settings, threads=1, **policy), cache_bytes)
+    return Portfolios(Store(folder, create=True), SettingsPolicy(settings, threads=1, **policy), cache_bytes)
 
 
 def message(event):

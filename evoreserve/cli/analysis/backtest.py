@@ -15,8 +15,8 @@ from evoreserve.cli.common.model_options import json_option, modelling_options
 from evoreserve.cli.common.runner_options import PassingCommand, runner_option
 from evoreserve.cli.common.tables import decimals_for, print_json, print_table
 from evoreserve.config import Config
-from evoreserve.evaluation.backtest import Backtest, Standing, gather, run_trials
-from evoreserve.evaluation.holdout import Trial, trial
+from evoreserve.evaluation.backtest import Backtest, Standing, gather, run_holdouts
+from evoreserve.evaluation.holdout import Holdout, holdout
 from evoreserve.evaluation.scores import Scores
 
 if TYPE_CHECKING:
@@ -46,14 +46,14 @@ def command(
     reading, _, settings = prepare(file, as_of, config)
     describe(reading)
     if runner is None:
-        trials = run_trials(reading.events, as_of, settings, config.threads)
+        trials = run_holdouts(reading.events, as_of, settings, config.threads)
         outcome = gather(progress(trials, "Portfolios", len(reading.events)))
     else:
         from stream.beam.batch import map_tables
 
-        work = partial(trial, as_of=as_of, settings=settings, threads=config.threads or 1)
+        work = partial(holdout, as_of=as_of, settings=settings, threads=config.threads or 1)
         with TemporaryDirectory() as local:
-            outcome = gather(map_tables(work, Trial, reading.events, runner, scratch or local))
+            outcome = gather(map_tables(work, Holdout, reading.events, runner, scratch or local))
     if as_json:
         print_json(outcome.trials)
         click.echo(msgspec.json.encode({"overall": outcome.overall, "groups": outcome.groups}))
@@ -96,12 +96,12 @@ def _print(outcome: Backtest) -> None:
     print_table(headers, [_standing_rows(name, tally.run_off) for name, tally in tallies], names=2)
 
 
-def _trial_row(trial: Trial) -> list[str]:
-    if trial.run_off is None:
-        return [trial.portfolio]
-    ours, mack = trial.run_off.model, trial.run_off.mack
+def _trial_row(holdout: Holdout) -> list[str]:
+    if holdout.run_off is None:
+        return [holdout.portfolio]
+    ours, mack = holdout.run_off.model, holdout.run_off.mack
     money = f"z,.{decimals_for(ours.outcome)}f"
-    row = [trial.portfolio, format(ours.paid, money), format(ours.outcome, money)]
+    row = [holdout.portfolio, format(ours.paid, money), format(ours.outcome, money)]
     for score in (ours, mack) if mack else (ours,):
         row += [format(score.mean, money), format(score.sd, money), f"{score.percentile:.1%}"]
     return row

@@ -6,7 +6,7 @@ import click
 
 from evoreserve.api.export import TABLE_NAMES, tables_for, write_tables
 from evoreserve.cli.common.console import note
-from evoreserve.cli.common.input_options import Loader, subject_options
+from evoreserve.cli.common.input_options import Loader, input_options
 from evoreserve.config import Config
 from evoreserve.output.scenario_tables import Detail
 
@@ -23,7 +23,7 @@ from evoreserve.output.scenario_tables import Detail
 )
 @click.option("--history", is_flag=True, help="Every result, not only the latest.")
 @click.option("--by", type=click.Choice(get_args(Detail)), help="How scenarios are split. Default: line.")
-@subject_options
+@input_options
 def command(
     load: Loader, config: Config, out: str, tables: tuple[str, ...], history: bool, by: Detail | None
 ) -> None:

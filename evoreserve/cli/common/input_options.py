@@ -7,21 +7,21 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from evoreserve.api.load import Subject, subjects_of
+from evoreserve.api.load import LoadedPortfolio, load_portfolios
 from evoreserve.cli.common.console import describe, progress
 from evoreserve.cli.common.model_options import Command, as_of_option, modelling_options
 from evoreserve.config import Config
 from evoreserve.output.atomic_file import check_target
 from stream import logs
 
-Loader = Callable[[], list[Subject]]
+Loader = Callable[[], list[LoadedPortfolio]]
 
 portfolio_option = click.option(
     "--portfolio", "names", multiple=True, metavar="NAME", help="Only this portfolio. Repeatable."
 )
 
 
-def subject_options(command: Command) -> Command:
+def input_options(command: Command) -> Command:
     """Add FILE, `--store` and what goes with them, and pass on `load`, which gives the portfolios."""
 
     @wraps(command)
@@ -40,7 +40,7 @@ def subject_options(command: Command) -> Command:
             raise click.UsageError("Give either FILE or --store.")
         check_target(rest["out"], file)
         bar = partial(progress, description="Portfolios")
-        load = partial(subjects_of, file, store, config, names, as_of, on_reading=describe, progress=bar)
+        load = partial(load_portfolios, file, store, config, names, as_of, on_reading=describe, progress=bar)
         return command(load=load, config=config, **rest)
 
     store = click.option(

@@ -8,7 +8,8 @@ import click
 
 from evoreserve.cli.common.reading_options import reading_options
 from evoreserve.config import load_config
-from filters.model.settings import Family, FilterName, Preset
+from filters.model.capabilities import Family, FilterName
+from filters.model.settings import Preset
 
 Command = Callable[..., Any]
 

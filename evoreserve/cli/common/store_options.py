@@ -7,7 +7,7 @@ import msgspec
 
 from evoreserve.config import Config
 from filters.results import Result
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.settings_policy import SettingsPolicy
 
 store_option = click.option(
     "--store",
@@ -18,8 +18,8 @@ store_option = click.option(
 )
 
 
-def policy_of(config: Config, lateness_days: int | None = None) -> Policy:
-    return Policy(config.settings, config.given, config.threads, lateness_days)
+def policy_of(config: Config, lateness_days: int | None = None) -> SettingsPolicy:
+    return SettingsPolicy(config.settings, config.given, config.threads, lateness_days)
 
 
 def print_stored(

@@ -12,7 +12,7 @@ import msgspec
 from msgspec.structs import replace
 
 from evoreserve.api.estimate import prepare
-from evoreserve.api.load import subjects_of
+from evoreserve.api.load import load_portfolios
 from evoreserve.cli.common.console import note
 from evoreserve.cli.common.model_options import json_option, modelling_options
 from evoreserve.cli.common.tables import print_results
@@ -27,7 +27,7 @@ from stream.events.cells import Event
 from stream.events.diagonals import Order, split
 from stream.portfolios.cache import Portfolios
 from stream.portfolios.portfolio import Outcome
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.settings_policy import SettingsPolicy
 from stream.reading.options import ReadOptions
 from stream.sources.inbox import Inbox
 from stream.update import warm_up
@@ -54,7 +54,7 @@ def command(store: str | None, report: str | None, config: Config, as_json: bool
         check_target(report)
     with as_file(files("evoreserve") / "data" / "ontario.csv") as path:
         _, (table,), settings = prepare(path, None, config)
-    by: Order = "row" if settings.filter == "liu-west" else "diagonal"  # That filter takes only rows.
+    by: Order = "diagonal" if settings.capabilities.any_order else "row"
     events = split(replace(table, portfolio=PORTFOLIO), by)
     with tempfile.TemporaryDirectory(prefix="evoreserve-demo-") as scratch:
         opened = Store(store or Path(scratch, "store"), create=True)
@@ -64,7 +64,7 @@ def command(store: str | None, report: str | None, config: Config, as_json: bool
             )
         note(INTRODUCTION.format(by))
         warm_up(settings)
-        daemon = Daemon(Portfolios(opened, Policy(settings, threads=config.threads)))
+        daemon = Daemon(Portfolios(opened, SettingsPolicy(settings, threads=config.threads)))
         lines = _through_the_inbox(daemon, Path(scratch, "inbox"), events)
         try:
             if as_json:
@@ -81,15 +81,13 @@ def command(store: str | None, report: str | None, config: Config, as_json: bool
 def _write_report(store: Store, out: str | None, threads: int | None) -> None:
     from evoreserve.report.write import write_subjects
 
-    subjects = subjects_of(None, store.location, Config(), [PORTFOLIO])
-    path = write_subjects(
-        subjects, out or Path(tempfile.mkdtemp(prefix="evoreserve-"), "report.html"), threads
-    )
+    loaded = load_portfolios(None, store.location, Config(), [PORTFOLIO])
+    path = write_subjects(loaded, out or Path(tempfile.mkdtemp(prefix="evoreserve-"), "report.html"), threads)
     note(f"\nThe report is in {path}\nNext, your own triangle: evoreserve report FILE")
 
 
 def _show(events: Sequence[Event], lines: Iterator[bytes]) -> None:
-    click.secho(ROW.format("Event", "Cells", "Paid", "Reserve", "Change", "SD"), bold=True)
+    click.secho(ROW.format("Event", "FutureCells", "Paid", "Reserve", "Change", "SD"), bold=True)
     results: list[Result] = []
     for event, line in zip(events, lines, strict=True):
         results.append(result := msgspec.json.decode(line, type=Result))

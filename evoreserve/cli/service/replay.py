@@ -17,7 +17,7 @@ from state_store.store import Store
 from stream import logs
 from stream.events.diagonals import Order
 from stream.portfolios.cache import Portfolios
-from stream.portfolios.replay import check_store, feed_of, take_news
+from stream.portfolios.replay import check_store, feed_of, process_changes
 
 if TYPE_CHECKING:
     from stream.beam.runners import Runner
@@ -55,7 +55,7 @@ def command(
     def results(portfolios: Portfolios) -> Iterator[bytes]:
         taken = 0
         if runner is None:
-            news = take_news(portfolios, progress(events, "Replaying"))
+            news = process_changes(portfolios, progress(events, "Replaying"))
         else:
             from stream.beam.replay import take_news_on
 

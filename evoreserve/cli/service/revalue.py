@@ -2,7 +2,7 @@
 
 import click
 
-from evoreserve.api.load import subjects_of
+from evoreserve.api.load import load_portfolios
 from evoreserve.cli.common.input_options import portfolio_option
 from evoreserve.cli.common.model_options import json_option, modelling_options
 from evoreserve.cli.common.store_options import store_option
@@ -22,4 +22,4 @@ def command(store: str, names: tuple[str, ...], as_json: bool, config: Config) -
     The fit stays as it is, and nothing is stored.
     """
     logs.configure("text", "warning")
-    print_results((each.latest for each in subjects_of(None, store, config, names)), as_json)
+    print_results((each.latest for each in load_portfolios(None, store, config, names)), as_json)

@@ -50,8 +50,8 @@ def _check(store: Store, log: Log, repair: bool) -> Finding:
     if not (repair and finding.damaged_checkpoints and finding.portfolio) or finding.faults:
         return finding
     from stream.portfolios.portfolio import Portfolio
-    from stream.portfolios.settings_policy import Policy
+    from stream.portfolios.settings_policy import SettingsPolicy
 
-    Portfolio(store, finding.portfolio, Policy()).repair()
+    Portfolio(store, finding.portfolio, SettingsPolicy()).repair()
     note(f"Rebuilt the checkpoint of {finding.portfolio} from its log.")
     return verify(log)

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from filters.arrays import Floats, Integers
-from filters.kernels.runtime.jit import part
+from filters.kernels.runtime.jit import inlined
 from filters.kernels.runtime.simd import Lanes, get, same
 from filters.kernels.runtime.simd_math import pick
 
@@ -14,14 +16,18 @@ class Gaussians(NamedTuple):
     mean: Floats  # (N, d)
     covariance: Floats  # (N, d (d + 1) / 2): the lower triangle, row after row
 
+    @classmethod
+    def empty(cls, particles: int, factors: int) -> "Gaussians":
+        return cls(np.empty((particles, factors)), np.empty((particles, factors * (factors + 1) // 2)))
 
-class Births(NamedTuple):
+
+class NewFactors(NamedTuple):
     """New factors, in order: each is Σ coefficient × parent + shift + a normal step."""
 
-    parents: Integers  # (births, 3): positions among the old factors and then the new; -1 for none
-    coefficients: Floats  # (births, 3, N)
-    shift: Floats  # (births,)
-    variance: Floats  # (births, N)
+    parents: Integers  # (new, 3): positions among the old factors and then the new; -1 for none
+    coefficients: Floats  # (new, 3, N)
+    shift: Floats  # (new,)
+    variance: Floats  # (new, N)
 
 
 class Design(NamedTuple):
@@ -32,7 +38,7 @@ class Design(NamedTuple):
     offset: Floats  # (cells,)
 
 
-class Law(NamedTuple):
+class ErrorModel(NamedTuple):
     """How a payment falls about its mean, for each particle."""
 
     power: Floats
@@ -43,18 +49,17 @@ class Law(NamedTuple):
     lognormal: bool
 
 
-class Evidence(NamedTuple):
+class Observed(NamedTuple):
     """Observations. Each is the sum of some consecutive cells of a `Design`, mostly of one."""
 
     amount: Floats  # (observations,)
     starts: Integers  # (observations + 1,)
-    doubt: (
-        Floats  # (observations,): if positive, the amount is an opinion on the mean, with this log-variance
-    )
+    # (observations,): if positive, the amount is no payment but a prior on the mean, with this log-variance
+    prior_variance: Floats
 
 
-class LawLanes(NamedTuple):
-    """A `Law` for `WIDTH` particles."""
+class ErrorLanes(NamedTuple):
+    """A `ErrorModel` for `WIDTH` particles."""
 
     power: Lanes
     dispersion: Lanes
@@ -64,31 +69,33 @@ class LawLanes(NamedTuple):
     lognormal: bool
 
 
-@part
-def law_of(law: Law, particles: Integers) -> LawLanes:
-    return LawLanes(
-        pick(law.power, particles),
-        pick(law.dispersion, particles),
-        pick(law.noise, particles),
-        pick(law.outlier_share, particles),
-        pick(law.outlier_size, particles),
-        law.lognormal,
+@inlined
+def error_model_of(error_model: ErrorModel, particles: Integers) -> ErrorLanes:
+    return ErrorLanes(
+        pick(error_model.power, particles),
+        pick(error_model.dispersion, particles),
+        pick(error_model.noise, particles),
+        pick(error_model.outlier_share, particles),
+        pick(error_model.outlier_size, particles),
+        error_model.lognormal,
     )
 
 
-@part
-def inherit(births: Births, birth: int, particles: Integers, factors: Floats, start: int) -> Lanes:
+@inlined
+def inherit(
+    new_factors: NewFactors, new_factor: int, particles: Integers, factors: Floats, start: int
+) -> Lanes:
     """Σ coefficient × parent, for factors that lie in a working array from row `start` on."""
     total = same(0.0)
     for slot in range(3):
-        if births.parents[birth, slot] >= 0:
-            total += pick(births.coefficients[birth, slot], particles) * get(
-                factors, start + births.parents[birth, slot]
+        if new_factors.parents[new_factor, slot] >= 0:
+            total += pick(new_factors.coefficients[new_factor, slot], particles) * get(
+                factors, start + new_factors.parents[new_factor, slot]
             )
     return total
 
 
-@part
+@inlined
 def log_mean_of(design: Design, cell: int, factors: Floats, start: int) -> Lanes:
     """Σ weight × factor, without the offset."""
     total = same(0.0)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels.runtime.jit import kernel, part
+from filters.kernels.runtime.jit import inlined, kernel
 
 
-@part
+@inlined
 def partition(values: Floats, start: int, stop: int, pivot: float, with_ties: bool) -> int:
     """Move the values under the pivot to the front, and give their end. There is no branch to mispredict."""
     end = start

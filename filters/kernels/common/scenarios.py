@@ -7,17 +7,17 @@ import numpy as np
 
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import (
-    Births,
     Design,
+    ErrorLanes,
+    ErrorModel,
     Gaussians,
-    Law,
-    LawLanes,
+    NewFactors,
+    error_model_of,
     inherit,
-    law_of,
     log_mean_of,
 )
 from filters.kernels.runtime import simd_random, splitmix
-from filters.kernels.runtime.jit import kernel, part
+from filters.kernels.runtime.jit import inlined, kernel
 from filters.kernels.runtime.simd import WIDTH, Lanes, anywhere, get, put, same, sqrt, where
 from filters.kernels.runtime.simd_math import (
     add,
@@ -31,7 +31,7 @@ from filters.kernels.runtime.simd_math import (
     workspace,
 )
 from filters.kernels.runtime.splitmix import Counter
-from filters.kernels.runtime.work_queue import Pieces, claimed
+from filters.kernels.runtime.work_queue import WorkQueue, claimed
 
 
 class Plan(NamedTuple):
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
 
     particle: Integers  # (draws,), ascending
     place: Integers  # (pairs,): its scenarios are rows 2 × place and the next
-    shared: Integers  # (births,): which shared shock drives a new factor; -1 for a draw of its own
+    shared: Integers  # (new,): which shared shock drives a new factor; -1 for a draw of its own
     shared_key: int  # The same for all lines. With a shock and a place, it gives a standard normal.
     key: int
     rounds: int  # Each draw of a particle serves this many pairs in a row.
@@ -48,7 +48,7 @@ class Plan(NamedTuple):
 class Future(NamedTuple):
     """What holds for each cell beyond its design."""
 
-    central: Floats  # Its log-mean at the whole cloud's mean factors.
+    central: Floats  # Its log-mean at the whole posterior's mean factors.
     ceiling: Floats  # How far its central log-mean may rise above the cell's before it.
     recovery_chance: Floats
     recovery_size: Floats
@@ -56,13 +56,13 @@ class Future(NamedTuple):
     worth: Floats  # (sums, cells): what it is multiplied by on the way
 
 
-class Outcome(NamedTuple):
+class Output(NamedTuple):
     payments: Floats  # (groups, scenarios)
     expected: Floats  # (groups, scenarios): the mean of `payments` given the scenario's factors
-    cell_sums: Floats  # (pieces, cells): each cell's expected payment, summed over a piece's scenarios
+    cell_sums: Floats  # (chunks, cells): each cell's expected payment, summed over a chunk's scenarios
 
 
-@part
+@inlined
 def factorise(matrix: Floats, size: int, inverses: Floats) -> None:
     """Cholesky's factor in place of a packed covariance. A direction without variance gets none."""
     for i in range(size):
@@ -81,7 +81,7 @@ def factorise(matrix: Floats, size: int, inverses: Floats) -> None:
             put(matrix, row + j, rest * get(inverses, j))
 
 
-@part
+@inlined
 def deviate(root: Floats, size: int, factors: Floats, counter: Counter) -> Counter:
     """Draw the factors' deviations from their mean."""
     for i in range(size):
@@ -95,8 +95,8 @@ def deviate(root: Floats, size: int, factors: Floats, counter: Counter) -> Count
     return counter
 
 
-@part
-def temper(deviation: Lanes) -> Lanes:
+@inlined
+def damp_tail(deviation: Lanes) -> Lanes:
     """Past a factor of e above its centre, a mean grows in step with the normal draw and not exponentially.
 
     A Gaussian on the log scale matches the posterior's moments, but its upper tail is far heavier than the
@@ -107,20 +107,24 @@ def temper(deviation: Lanes) -> Lanes:
     return deviation
 
 
-@part
+@inlined
 def pay(
-    log_mean: Lanes, law: LawLanes, chance: float, size: float, counter: Counter
+    log_mean: Lanes, error_model: ErrorLanes, chance: float, size: float, counter: Counter
 ) -> tuple[Lanes, Lanes, Counter]:
     """A payment less any recovery, and the mean of that."""
     mean = exp(log_mean)
     level, counter = simd_random.uniform(counter)
-    dispersion = where(level < law.outlier_share, law.dispersion * law.outlier_size, law.dispersion)
-    if law.lognormal:
+    dispersion = where(
+        level < error_model.outlier_share,
+        error_model.dispersion * error_model.outlier_size,
+        error_model.dispersion,
+    )
+    if error_model.lognormal:
         z, counter = simd_random.normal(counter)
         amount, mean = mean * exp(z * sqrt(log(1.0 + dispersion))), mean * sqrt(1.0 + dispersion)
     else:
         ratio, counter = simd_random.tweedie(
-            exp((2.0 - law.power) * log_mean) / dispersion, law.power, counter
+            exp((2.0 - error_model.power) * log_mean) / dispersion, error_model.power, counter
         )
         amount = mean * ratio
     level, counter = simd_random.uniform(counter)
@@ -129,56 +133,63 @@ def pay(
     return amount, mean - chance * size, counter
 
 
-@part
-def deliver(sums: Floats, places: Integers, wanted: Floats, outcome: Outcome) -> None:
+@inlined
+def deliver(sums: Floats, places: Integers, wanted: Floats, output: Output) -> None:
     """Move a round's sums, four rows a group, to their scenarios."""
-    for group in range(len(outcome.payments)):
+    for group in range(len(output.payments)):
         for position in range(WIDTH):
             if wanted[0, position]:
                 for side in range(2):
-                    outcome.payments[group, 2 * places[position] + side] = sums[4 * group + side, position]
-                    outcome.expected[group, 2 * places[position] + side] = sums[
-                        4 * group + 2 + side, position
-                    ]
+                    output.payments[group, 2 * places[position] + side] = sums[4 * group + side, position]
+                    output.expected[group, 2 * places[position] + side] = sums[4 * group + 2 + side, position]
     for row in range(len(sums)):
         put(sums, row, same(0.0))
 
 
-@part
+@inlined
 def find_centres(
-    births: Births, design: Design, future: Future, chosen: Integers, factors: Floats, centres: Floats
+    new_factors: NewFactors,
+    design: Design,
+    future: Future,
+    chosen: Integers,
+    factors: Floats,
+    centres: Floats,
 ) -> None:
     """Each cell's central log-mean, from the means of the live factors in the first rows of `factors`."""
-    size, previous = len(factors) - len(births.shift), same(math.inf)
-    for birth in range(len(births.shift)):
-        put(factors, size + birth, births.shift[birth] + inherit(births, birth, chosen, factors, 0))
+    size, previous = len(factors) - len(new_factors.shift), same(math.inf)
+    for new_factor in range(len(new_factors.shift)):
+        put(
+            factors,
+            size + new_factor,
+            new_factors.shift[new_factor] + inherit(new_factors, new_factor, chosen, factors, 0),
+        )
     for cell in range(len(centres)):
         previous = smaller(log_mean_of(design, cell, factors, 0), previous + future.ceiling[cell])
         usual = future.central[cell]  # A few particles with a steep trend must not carry the mean either.
-        put(centres, cell, usual + temper(design.offset[cell] + previous - usual))
+        put(centres, cell, usual + damp_tail(design.offset[cell] + previous - usual))
 
 
-@part
-def bear(
-    births: Births, plan: Plan, chosen: Integers, places: Integers, factors: Floats, counter: Counter
+@inlined
+def draw_new_factors(
+    new_factors: NewFactors, plan: Plan, chosen: Integers, places: Integers, factors: Floats, counter: Counter
 ) -> Counter:
     """Draw the future factors' deviations, after those of the live ones."""
-    size = len(factors) - len(births.shift)
-    for birth in range(len(births.shift)):
-        if plan.shared[birth] >= 0:
-            z = simd_random.normals_at(splitmix.start(plan.shared_key, plan.shared[birth]), places)
+    size = len(factors) - len(new_factors.shift)
+    for new_factor in range(len(new_factors.shift)):
+        if plan.shared[new_factor] >= 0:
+            z = simd_random.normals_at(splitmix.start(plan.shared_key, plan.shared[new_factor]), places)
         else:
             z, counter = simd_random.normal(counter)
-        step = z * sqrt(pick(births.variance[birth], chosen))
-        put(factors, size + birth, step + inherit(births, birth, chosen, factors, 0))
+        step = z * sqrt(pick(new_factors.variance[new_factor], chosen))
+        put(factors, size + new_factor, step + inherit(new_factors, new_factor, chosen, factors, 0))
     return counter
 
 
-@part
+@inlined
 def pay_cells(
     design: Design,
     future: Future,
-    law: LawLanes,
+    error_model: ErrorLanes,
     centres: Floats,
     factors: Floats,
     wanted: Lanes,
@@ -187,14 +198,14 @@ def pay_cells(
     counter: Counter,
 ) -> Counter:
     """Add both scenarios of each pair to their groups' `sums`, and their expected payments to the cells' `means`."""
-    noise = sqrt(law.noise)
+    noise = sqrt(error_model.noise)
     for cell in range(len(centres)):
         z, counter = simd_random.normal(counter)
         deviation = log_mean_of(design, cell, factors, 0) + noise * z
         for side in range(2):
-            log_mean = get(centres, cell) + temper(-deviation if side else deviation)
+            log_mean = get(centres, cell) + damp_tail(-deviation if side else deviation)
             amount, mean, counter = pay(
-                log_mean, law, future.recovery_chance[cell], future.recovery_size[cell], counter
+                log_mean, error_model, future.recovery_chance[cell], future.recovery_size[cell], counter
             )
             add(means, cell, wanted * mean)
             for k in range(len(future.groups)):
@@ -205,47 +216,53 @@ def pay_cells(
 
 
 @kernel
-def simulate(
-    pieces: Pieces,
-    cloud: Gaussians,
-    births: Births,
+def draw_scenarios(
+    queue: WorkQueue,
+    posterior: Gaussians,
+    new_factors: NewFactors,
     design: Design,
-    laws: Law,
+    error_models: ErrorModel,
     plan: Plan,
     future: Future,
-    outcome: Outcome,
+    output: Output,
 ) -> None:
-    """Write the scenarios into `outcome`. A piece is `WIDTH` draws; `births` and `laws` are by draw."""
-    size, cells, pairs = cloud.mean.shape[1], len(design.offset), len(plan.place)
-    rank = size if cloud.covariance.shape[1] else 0
-    root, factors = workspace(triangle(rank, 0)), workspace(size + len(births.shift))
+    """Write the scenarios into `output`. A chunk is `WIDTH` draws; `new_factors` and `error_models` are by draw.
+
+    factors ~ N(mean, covariance) of the draw's particle, then the new factors;  log μ = design · factors + noise;
+    payment ~ Tweedie(μ, φ, p), less any recovery. The named tuples above give each array's shape.
+    """
+    size, cells, pairs = posterior.mean.shape[1], len(design.offset), len(plan.place)
+    rank = size if posterior.covariance.shape[1] else 0
+    root, factors = workspace(triangle(rank, 0)), workspace(size + len(new_factors.shift))
     centres, means = workspace(cells), workspace(cells)
-    sums, wanted = workspace(4 * len(outcome.payments)), workspace(1)
+    sums, wanted = workspace(4 * len(output.payments)), workspace(1)
     chosen, particles, places = (
         np.empty(WIDTH, np.int64),
         np.empty(WIDTH, np.int64),
         np.empty(WIDTH, np.int64),
     )
-    for piece in claimed(pieces):
+    for chunk in claimed(queue):
         for position in range(WIDTH):
-            chosen[position] = min(piece * WIDTH + position, len(plan.particle) - 1)
+            chosen[position] = min(chunk * WIDTH + position, len(plan.particle) - 1)
             particles[position] = plan.particle[chosen[position]]
-        pick_rows(cloud.covariance, particles, root)
+        pick_rows(posterior.covariance, particles, root)
         factorise(root, rank, factors)
-        pick_rows(cloud.mean, particles, factors)
-        find_centres(births, design, future, chosen, factors, centres)
-        law, counter = law_of(laws, chosen), splitmix.start(plan.key, piece)
+        pick_rows(posterior.mean, particles, factors)
+        find_centres(new_factors, design, future, chosen, factors, centres)
+        error_model, counter = error_model_of(error_models, chosen), splitmix.start(plan.key, chunk)
         for turn in range(plan.rounds):
             for position in range(WIDTH):
-                pair = (piece * WIDTH + position) * plan.rounds + turn
+                pair = (chunk * WIDTH + position) * plan.rounds + turn
                 places[position], wanted[0, position] = plan.place[min(pair, pairs - 1)], pair < pairs
             for i in range(size):  # From here on, the factors are deviations from the centre.
                 put(factors, i, same(0.0))
             counter = deviate(root, rank, factors, counter)
-            counter = bear(births, plan, chosen, places, factors, counter)
-            counter = pay_cells(design, future, law, centres, factors, get(wanted, 0), sums, means, counter)
-            deliver(sums, places, wanted, outcome)
+            counter = draw_new_factors(new_factors, plan, chosen, places, factors, counter)
+            counter = pay_cells(
+                design, future, error_model, centres, factors, get(wanted, 0), sums, means, counter
+            )
+            deliver(sums, places, wanted, output)
         for cell in range(cells):
             for position in range(WIDTH):
-                outcome.cell_sums[piece, cell] += means[cell, position]
+                output.cell_sums[chunk, cell] += means[cell, position]
             put(means, cell, same(0.0))

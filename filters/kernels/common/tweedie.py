@@ -14,14 +14,14 @@ import numpy as np
 
 from filters.arrays import Floats
 from filters.kernels.runtime import simd_random, splitmix
-from filters.kernels.runtime.jit import kernel, part
+from filters.kernels.runtime.jit import inlined, kernel
 from filters.kernels.runtime.simd import get, put
 
 # From these precisions on, g is its saddlepoint expansion: within 1e-4 in a filter, 1e-10 otherwise.
 FAST, EXACT = 4.0, 400.0
 
 
-@part
+@inlined
 def corrections(power: float) -> tuple[float, float]:
     """The coefficients of 1/λ and 1/λ² in g, from the standardised cumulants."""
     k3 = power
@@ -35,14 +35,14 @@ def corrections(power: float) -> tuple[float, float]:
     return first, second - 0.5 * first * first
 
 
-@part
+@inlined
 def saddlepoint(precision: float, power: float) -> float:
     """g to second order in 1/λ."""
     first, second = corrections(power)
     return 0.5 * math.log(precision / math.tau) + (first + second / precision) / precision
 
 
-@part
+@inlined
 def log_gammas(count: int, shape: float, memory: Floats) -> float:
     """log(n! Γ(nα)). `memory`, NaN where not yet filled, serves all cells that share a power."""
     if count >= len(memory):
@@ -52,7 +52,7 @@ def log_gammas(count: int, shape: float, memory: Floats) -> float:
     return float(memory[count])
 
 
-@part
+@inlined
 def series(precision: float, power: float, depth: float, memory: Floats) -> float:
     """g as the sum over the number of claims, outwards from its largest term until terms fall by `depth`."""
     claims, shape = precision / (2.0 - power), (2.0 - power) / (power - 1.0)
@@ -71,7 +71,7 @@ def series(precision: float, power: float, depth: float, memory: Floats) -> floa
     return largest + math.log(total) - claims * (1.0 + shape)
 
 
-@part
+@inlined
 def normaliser(precision: float, power: float, threshold: float, memory: Floats) -> float:
     """g(λ, p). Near p = 1 the density has a bump at each claim count, until very many blur them."""
     if power == 1.0 or power == 2.0:
@@ -84,13 +84,13 @@ def normaliser(precision: float, power: float, threshold: float, memory: Floats)
     return series(precision, power, 12.0 if threshold == FAST else 40.0, memory)
 
 
-@part
+@inlined
 def growth(rate: float, u: float) -> float:
     """(e^(rate u) − 1) / rate."""
     return u if rate == 0.0 else math.expm1(rate * u) / rate
 
 
-@part
+@inlined
 def log_density(
     amount: float, log_mean: float, dispersion: float, power: float, threshold: float, memory: Floats
 ) -> float:

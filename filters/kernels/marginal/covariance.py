@@ -3,37 +3,45 @@
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels.common.arguments import Births, inherit
-from filters.kernels.runtime.jit import part
+from filters.kernels.common.arguments import NewFactors, inherit
+from filters.kernels.runtime.jit import inlined
 from filters.kernels.runtime.simd import Lanes, get, put, same
 from filters.kernels.runtime.simd_math import add, pick, triangle
 
 
-@part
+@inlined
 def add_column(covariance: Floats, column: int, factor: Lanes, size: int, target: Floats, start: int) -> None:
     """Add `factor` times the first `size` entries of a column to the rows of `target` from `start` on."""
     for i in range(size):
         add(target, start + i, factor * get(covariance, triangle(i, column)))
 
 
-@part
-def propagate(births: Births, particles: Integers, size: int, mean: Floats, covariance: Floats) -> None:
-    """Append the new factors to Gaussians that have `size` of them."""
-    for birth in range(len(births.shift)):
-        new = size + birth
+@inlined
+def propagate(
+    new_factors: NewFactors, particles: Integers, size: int, mean: Floats, covariance: Floats
+) -> None:
+    """Append the new factors to Gaussians that have `size` of them.
+
+    For x = a · parents + shift + N(0, q):  E x = a · mean + shift;  cov(x, ·) = a · covariance;
+    var x = a · cov(x, ·) + q.
+    """
+    for new_factor in range(len(new_factors.shift)):
+        new = size + new_factor
         row = triangle(new, 0)
         for i in range(new):
             put(covariance, row + i, same(0.0))
-        variance = pick(births.variance[birth], particles)
+        variance = pick(new_factors.variance[new_factor], particles)
         for slot in range(3):
-            if births.parents[birth, slot] >= 0:
-                coefficient = pick(births.coefficients[birth, slot], particles)
-                add_column(covariance, births.parents[birth, slot], coefficient, new, covariance, row)
-        put(covariance, row + new, variance + inherit(births, birth, particles, covariance, row))
-        put(mean, new, births.shift[birth] + inherit(births, birth, particles, mean, 0))
+            if new_factors.parents[new_factor, slot] >= 0:
+                coefficient = pick(new_factors.coefficients[new_factor, slot], particles)
+                add_column(
+                    covariance, new_factors.parents[new_factor, slot], coefficient, new, covariance, row
+                )
+        put(covariance, row + new, variance + inherit(new_factors, new_factor, particles, covariance, row))
+        put(mean, new, new_factors.shift[new_factor] + inherit(new_factors, new_factor, particles, mean, 0))
 
 
-@part
+@inlined
 def downdate(
     covariance: Floats, gains: Floats, shrink: Floats, keep: Integers, scratch: Floats, packed: Floats
 ) -> None:
@@ -60,7 +68,7 @@ def downdate(
             subtract(covariance, keep, i + 3, j, g, h, packed)
 
 
-@part
+@inlined
 def subtract(
     covariance: Floats, keep: Integers, i: int, j: int, left: Lanes, right: Lanes, packed: Floats
 ) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from filters.arrays import Floats
 from filters.kernels.common import tweedie
-from filters.kernels.runtime.jit import part
+from filters.kernels.runtime.jit import inlined
 from filters.kernels.runtime.simd import Lanes, anywhere, get, put, same, sqrt, where
 from filters.kernels.runtime.simd_math import exp, larger, log, log_gamma, smaller
 
@@ -20,15 +20,15 @@ MIDDLE = float(_WEIGHTS[3] / _WEIGHTS.sum())
 TERMS = 640
 
 
-class Tilted(NamedTuple):
+class CellMoments(NamedTuple):
     """The log of the mass of prior × likelihood, and its mean and variance."""
 
-    log_mass: Lanes
+    log_likelihood: Lanes
     mean: Lanes
     variance: Lanes
 
 
-@part
+@inlined
 def normaliser(precision: Lanes, power: Lanes, memory: Floats) -> Lanes:
     """`tweedie.normaliser`, within 1e-4.
 
@@ -59,15 +59,15 @@ def normaliser(precision: Lanes, power: Lanes, memory: Floats) -> Lanes:
     return where(is_rough, scale + log(total), result)
 
 
-@part
-def by_normal(value: float, noise: Lanes, mean: Lanes, variance: Lanes) -> Tilted:
+@inlined
+def by_normal(value: float, noise: Lanes, mean: Lanes, variance: Lanes) -> CellMoments:
     """The exact answer when the log-mean is seen as `value`, with a normal error of variance `noise`."""
     total, gap = variance + noise, value - mean
-    log_mass = -0.5 * (gap * gap / total + log(math.tau * total))
-    return Tilted(log_mass, mean + gap * variance / total, variance * noise / total)
+    log_likelihood = -0.5 * (gap * gap / total + log(math.tau * total))
+    return CellMoments(log_likelihood, mean + gap * variance / total, variance * noise / total)
 
 
-@part
+@inlined
 def find_mode(pull: Lanes, push: Lanes, down: Lanes, up: Lanes, mean: Lanes, sureness: Lanes) -> Lanes:
     """Newton's method on the concave −pull e^(−down u)/down − push e^(up u)/up − sureness (u − mean)² / 2."""
     u = mean * sureness / (sureness + pull)
@@ -81,10 +81,10 @@ def find_mode(pull: Lanes, push: Lanes, down: Lanes, up: Lanes, mean: Lanes, sur
     return u
 
 
-@part
+@inlined
 def by_tweedie(
     amount: float, dispersion: Lanes, power: Lanes, mean: Lanes, variance: Lanes, memory: Floats
-) -> Tilted:
+) -> CellMoments:
     """Seven-point Gauss-Hermite quadrature about the mode, in u = log μ − log y (log μ − m at zero)."""
     down, up, sureness = larger(power - 1.0, 1e-6), larger(2.0 - power, 1e-6), 1.0 / variance
     origin = same(math.log(amount)) if amount > 0.0 else mean
@@ -108,17 +108,17 @@ def by_tweedie(
     if amount > 0.0:
         peak += push / down + push / up + normaliser(push, power, memory) - origin
     shift = first / mass
-    log_mass = peak + log(MIDDLE * mass * width * sqrt(sureness))
-    return Tilted(log_mass, origin + mode + shift, second / mass - shift * shift)
+    log_likelihood = peak + log(MIDDLE * mass * width * sqrt(sureness))
+    return CellMoments(log_likelihood, origin + mode + shift, second / mass - shift * shift)
 
 
-@part
-def mix(usual: Tilted, outlier: Tilted, share: Lanes) -> Tilted:
+@inlined
+def mix(usual: CellMoments, outlier: CellMoments, share: Lanes) -> CellMoments:
     """The moments of the mixture in which `share` of payments are outliers."""
-    top = larger(usual.log_mass, outlier.log_mass)
-    odd = share * exp(outlier.log_mass - top)
-    mass = (1.0 - share) * exp(usual.log_mass - top) + odd
+    top = larger(usual.log_likelihood, outlier.log_likelihood)
+    odd = share * exp(outlier.log_likelihood - top)
+    mass = (1.0 - share) * exp(usual.log_likelihood - top) + odd
     odd /= mass
     gap = outlier.mean - usual.mean
     variance = usual.variance + odd * (outlier.variance - usual.variance + (1.0 - odd) * gap * gap)
-    return Tilted(top + log(mass), usual.mean + odd * gap, variance)
+    return CellMoments(top + log(mass), usual.mean + odd * gap, variance)

@@ -6,19 +6,19 @@ import numpy as np
 
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import (
-    Births,
     Design,
-    Evidence,
+    ErrorLanes,
+    ErrorModel,
     Gaussians,
-    Law,
-    LawLanes,
-    law_of,
+    NewFactors,
+    Observed,
+    error_model_of,
     log_mean_of,
 )
 from filters.kernels.marginal import moment_matching
 from filters.kernels.marginal.covariance import add_column, downdate, propagate
-from filters.kernels.marginal.moment_matching import Tilted
-from filters.kernels.runtime.jit import kernel, part
+from filters.kernels.marginal.moment_matching import CellMoments
+from filters.kernels.runtime.jit import inlined, kernel
 from filters.kernels.runtime.simd import WIDTH, Lanes, anywhere, get, put, same, where
 from filters.kernels.runtime.simd_math import (
     add,
@@ -30,12 +30,12 @@ from filters.kernels.runtime.simd_math import (
     triangle,
     workspace,
 )
-from filters.kernels.runtime.work_queue import Pieces, claimed
+from filters.kernels.runtime.work_queue import WorkQueue, claimed
 
-PIECE = 64
+CHUNK_SIZE = 64
 
 
-@part
+@inlined
 def pool(design: Design, first: int, last: int, mean: Floats, shares: Floats) -> Lanes:
     """The log of the sum of some cells' means. `shares` gets each cell's part, the gradient of that log."""
     if last == first + 1:
@@ -53,30 +53,34 @@ def pool(design: Design, first: int, last: int, mean: Floats, shares: Floats) ->
     return top + log(total)
 
 
-@part
-def project(design: Design, first: int, last: int, shares: Floats, vectors: Floats, start: int) -> Lanes:
+@inlined
+def along_design(design: Design, first: int, last: int, shares: Floats, vectors: Floats, start: int) -> Lanes:
+    """Σ share × (design row · vector) over an observation's cells; the vector lies from row `start` on."""
     total = same(0.0)
     for cell in range(first, last):
         total += get(shares, cell) * log_mean_of(design, cell, vectors, start)
     return total
 
 
-@part
+@inlined
 def reweight(
-    amount: float, law: LawLanes, dispersion: Lanes, mean: Lanes, variance: Lanes, memory: Floats
-) -> Tilted:
-    result = Tilted(mean, mean, variance)
-    for kind in range(2 if anywhere(law.outlier_share > 0.0) else 1):
-        if law.lognormal:
-            tilted = moment_matching.by_normal(math.log(amount), log(1.0 + dispersion), mean, variance)
+    amount: float, error_model: ErrorLanes, dispersion: Lanes, mean: Lanes, variance: Lanes, memory: Floats
+) -> CellMoments:
+    """p(y) = ∫ N(η; mean, variance) f(y | e^η) dη, and the moments of η given y. f mixes in the outliers."""
+    result = CellMoments(mean, mean, variance)
+    for kind in range(2 if anywhere(error_model.outlier_share > 0.0) else 1):
+        if error_model.lognormal:
+            matched = moment_matching.by_normal(math.log(amount), log(1.0 + dispersion), mean, variance)
         else:
-            tilted = moment_matching.by_tweedie(amount, dispersion, law.power, mean, variance, memory)
-        result = moment_matching.mix(result, tilted, law.outlier_share) if kind else tilted
-        dispersion *= law.outlier_size
+            matched = moment_matching.by_tweedie(
+                amount, dispersion, error_model.power, mean, variance, memory
+            )
+        result = moment_matching.mix(result, matched, error_model.outlier_share) if kind else matched
+        dispersion *= error_model.outlier_size
     return result
 
 
-@part
+@inlined
 def find_gain(
     design: Design,
     first: int,
@@ -87,7 +91,11 @@ def find_gain(
     shrink: Floats,
     seen: int,
 ) -> None:
-    """The covariance of the factors with an observation's log-mean, given the step's earlier observations."""
+    """The covariance of the factors with an observation's log-mean, given the step's earlier observations.
+
+    g = covariance · h − Σ shrink[e] (h · gains[e]) gains[e], where h is the gradient of that log-mean.
+    `gains` is (observations, factors, WIDTH), and g becomes its row `seen`.
+    """
     size = gains.shape[1]
     for i in range(size):
         put(gains, seen * size + i, same(0.0))
@@ -97,17 +105,17 @@ def find_gain(
                 weight = get(shares, cell) * design.weights[cell, term]
                 add_column(covariance, design.columns[cell, term], weight, size, gains, seen * size)
     for earlier in range(seen):
-        overlap = get(shrink, earlier) * project(design, first, last, shares, gains, earlier * size)
+        overlap = get(shrink, earlier) * along_design(design, first, last, shares, gains, earlier * size)
         for i in range(size):
             add(gains, seen * size + i, -overlap * get(gains, earlier * size + i))
 
 
-@part
-def observe(
+@inlined
+def take_observation(
     design: Design,
-    evidence: Evidence,
+    observed: Observed,
     seen: int,
-    law: LawLanes,
+    error_model: ErrorLanes,
     mean: Floats,
     covariance: Floats,
     gains: Floats,
@@ -116,65 +124,77 @@ def observe(
     memory: Floats,
 ) -> Lanes:
     """Move the mean for one observation, note its gain and shrink, and give the log of its likelihood."""
-    first, last, size = evidence.starts[seen], evidence.starts[seen + 1], gains.shape[1]
-    centre, amount = pool(design, first, last, mean, shares), evidence.amount[seen]
+    first, last, size = observed.starts[seen], observed.starts[seen + 1], gains.shape[1]
+    centre, amount = pool(design, first, last, mean, shares), observed.amount[seen]
     find_gain(design, first, last, shares, covariance, gains, shrink, seen)
-    variance = larger(project(design, first, last, shares, gains, seen * size), 1e-14)
-    if evidence.doubt[seen] > 0.0:
-        after = moment_matching.by_normal(math.log(amount), same(evidence.doubt[seen]), centre, variance)
+    variance = larger(along_design(design, first, last, shares, gains, seen * size), 1e-14)
+    if observed.prior_variance[seen] > 0.0:
+        after = moment_matching.by_normal(
+            math.log(amount), same(observed.prior_variance[seen]), centre, variance
+        )
     else:
         spread = same(0.0)
         for cell in range(first, last):
             share = get(shares, cell)
-            spread += exp(law.power * log(share)) if last > first + 1 else share
-            variance += law.noise * share * share
-        after = reweight(amount, law, law.dispersion * spread, centre, variance, memory)
+            spread += exp(error_model.power * log(share)) if last > first + 1 else share
+            variance += error_model.noise * share * share
+        after = reweight(amount, error_model, error_model.dispersion * spread, centre, variance, memory)
     # A particle under which the payment is too unlikely for a float learns nothing, and dies.
-    is_finite = (after.log_mass + after.mean + after.variance) * 0.0 < 1.0
+    is_finite = (after.log_likelihood + after.mean + after.variance) * 0.0 < 1.0
     move = where(is_finite, (after.mean - centre) / variance, 0.0)
     for i in range(size):
         add(mean, i, move * get(gains, seen * size + i))
     put(shrink, seen, where(is_finite, (variance - after.variance) / (variance * variance), 0.0))
-    return where(is_finite, after.log_mass, -1e100)
+    return where(is_finite, after.log_likelihood, -1e100)
 
 
 @kernel
-def step(
-    pieces: Pieces,
+def propagate_and_reweight(
+    queue: WorkQueue,
     old: Gaussians,
     ancestors: Integers,
-    births: Births,
+    new_factors: NewFactors,
     design: Design,
-    evidence: Evidence,
-    laws: Law,
+    observed: Observed,
+    error_models: ErrorModel,
     keep: Integers,
     new: Gaussians,
-    log_mass: Floats,
+    log_likelihood: Floats,
 ) -> None:
-    """Resample, propagate, reweight and retire the particles, `PIECE` of them to a piece.
+    """Propagate each ancestor's Gaussian, condition it on the observations, and prune it.
 
     With g the covariance of the factors with an observation's log-mean, and m, v that log-mean's moments
     before it and m', v' after:  mean += g (m' − m) / v;  covariance −= g gᵀ (v − v') / v².
     The covariance is changed once, at the end; until then each g is corrected for the earlier ones.
+
+    For N particles with d factors, of which k are kept, `CHUNK_SIZE` particles to a chunk:
+        old              (N, d) and (N, d (d + 1) / 2)
+        ancestors        (N,): the row of `old` that each particle starts from
+        design           columns count the d old factors, and then the new ones
+        keep             (k,): positions among those
+        new              (N, k) and (N, k (k + 1) / 2), written
+        log_likelihood   (N,), written: of all the observations, under each particle
     """
-    before, count = old.mean.shape[1], len(evidence.amount)
-    size = before + len(births.shift)
+    before, count = old.mean.shape[1], len(observed.amount)
+    size = before + len(new_factors.shift)
     mean, covariance, shrink = workspace(size), workspace(triangle(size, 0)), workspace(count)
     gains, scratch = workspace(count * size).reshape(count, size, WIDTH), workspace((size + 7) * count)
     shares, memory = workspace(len(design.offset)), workspace(moment_matching.TERMS)
-    packed, masses = workspace(triangle(len(keep), 0) + 1), log_mass.reshape(-1, 1)
+    packed, masses = workspace(triangle(len(keep), 0) + 1), log_likelihood.reshape(-1, 1)
     particles, parents = np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64)
-    for piece in claimed(pieces):
-        for first in range(piece * PIECE, min((piece + 1) * PIECE, len(ancestors)), WIDTH):
+    for chunk in claimed(queue):
+        for first in range(chunk * CHUNK_SIZE, min((chunk + 1) * CHUNK_SIZE, len(ancestors)), WIDTH):
             for position in range(WIDTH):
                 particles[position] = min(first + position, len(ancestors) - 1)
                 parents[position] = ancestors[particles[position]]
             pick_rows(old.mean, parents, mean)
             pick_rows(old.covariance, parents, covariance)
-            propagate(births, particles, before, mean, covariance)
-            law, total, memory[0, 0] = law_of(laws, particles), same(0.0), 0.0
+            propagate(new_factors, particles, before, mean, covariance)
+            error_model, total, memory[0, 0] = error_model_of(error_models, particles), same(0.0), 0.0
             for seen in range(count):
-                total += observe(design, evidence, seen, law, mean, covariance, gains, shrink, shares, memory)
+                total += take_observation(
+                    design, observed, seen, error_model, mean, covariance, gains, shrink, shares, memory
+                )
             put(packed, 0, total)
             place_rows(packed, particles, masses)
             for i in range(len(keep)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from filters.arrays import Floats, Integers
 from filters.kernels.paper.random_walks import PARAMETERS, VARIATION, Walks
-from filters.kernels.runtime.jit import kernel, part
+from filters.kernels.runtime.jit import inlined, kernel
 
 
 class Rows(NamedTuple):
@@ -29,8 +29,10 @@ class Rows(NamedTuple):
     lognormal: bool
 
 
-@part
-def bear(walks: Walks, table: Floats, low: int, new: int, mean: Floats, covariance: Floats) -> None:
+@inlined
+def draw_new_factors(
+    walks: Walks, table: Floats, low: int, new: int, mean: Floats, covariance: Floats
+) -> None:
     row = covariance[new, low : new + 1]
     row[:], mean[new] = 0.0, walks.shift[new]
     for slot in range(walks.parents.shape[1]):
@@ -56,7 +58,7 @@ def bear(walks: Walks, table: Floats, low: int, new: int, mean: Floats, covarian
     covariance[new, new] = variance
 
 
-@part
+@inlined
 def curve(rows: Rows, cell: int, vector: Floats) -> float:
     """A cell's row of A, times a vector."""
     total = 0.0
@@ -65,14 +67,14 @@ def curve(rows: Rows, cell: int, vector: Floats) -> float:
     return total
 
 
-@part
+@inlined
 def curve_gain(rows: Rows, cell: int, low: int, high: int, covariance: Floats, gain: Floats) -> None:
     """The covariance of a line's γ with a cell's curve."""
     for k in range(low, high):
         gain[k] = curve(rows, cell, covariance[k])
 
 
-@part
+@inlined
 def condition(
     gain: Floats, error: float, variance: float, low: int, high: int, mean: Floats, covariance: Floats
 ) -> None:
@@ -85,7 +87,7 @@ def condition(
             row[k] -= scaled * window[k]
 
 
-@part
+@inlined
 def log_normal_density(square: Floats, errors: Floats, size: int) -> float:
     """Of `errors`, whose covariance is the upper triangle of `square`. Both are used up."""
     total = 0.0
@@ -128,7 +130,7 @@ def run(
             # Steps 1, 4 and 5: predict.
             for block in range(lines + 1):
                 for new in range(rows.born[row, block], high[block]):
-                    bear(walks, table, low[block], new, mean, covariance)
+                    draw_new_factors(walks, table, low[block], new, mean, covariance)
             for k in range(low[0], rows.seen[row - 1] if row else 0):
                 covariance[k, k] += rows.artificial
             # The row's likelihood, under A P Aᵀ + E P Eᵀ + H.

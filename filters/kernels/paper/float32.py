@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from filters.arrays import Floats
 from filters.kernels.runtime import simd_math, splitmix
-from filters.kernels.runtime.jit import kernel, part, summing
+from filters.kernels.runtime.jit import inlined, kernel, summing
 from filters.kernels.runtime.simd import WIDTH
 from filters.kernels.runtime.splitmix import Counter
 
@@ -29,7 +29,7 @@ _COSINE = tuple(Single((-1) ** k / math.factorial(2 * k)) for k in range(5, -1, 
 # The compiler may add in any order, but on one machine it is always the same.
 
 
-@part
+@inlined
 def polynomial(coefficients: tuple[Single, ...], x: Single) -> Single:
     """Highest power first."""
     total = coefficients[0]
@@ -38,13 +38,13 @@ def polynomial(coefficients: tuple[Single, ...], x: Single) -> Single:
     return total
 
 
-@part
+@inlined
 def within(x: Single, low: Single, high: Single) -> Single:
     x = x if x > low else low
     return x if x < high else high
 
 
-@part
+@inlined
 def _split(x: Single) -> tuple[Single, Single, Single]:
     """eˣ = scale × (1 + rest + excess), with scale a power of 2 and the rest small."""
     x = within(x, -_LARGEST, _LARGEST)
@@ -54,21 +54,21 @@ def _split(x: Single) -> tuple[Single, Single, Single]:
     return scale, rest, rest * rest * polynomial(_EXCESS, rest)
 
 
-@part
+@inlined
 def exp(x: Single) -> Single:
     """Constant beyond ±80."""
     scale, rest, excess = _split(x)
     return scale * (rest + excess) + scale
 
 
-@part
+@inlined
 def exp_excess(x: Single) -> Single:
     """eˣ − 1 − x, with no cancellation near 0."""
     scale, rest, excess = _split(x)
     return scale * excess + ((scale * rest - x) + (scale - ONE))
 
 
-@part
+@inlined
 def log(x: Single) -> Single:
     bits = Single(x).view(np.int32)
     exponent = np.int32(np.int32(bits - 0x3F3504F3) >> 23)  # So that the rest lies between √½ and √2.
@@ -77,12 +77,12 @@ def log(x: Single) -> Single:
     return Single(exponent) * _LOG_2 + ratio * polynomial(_ATANH, ratio * ratio)
 
 
-@part
+@inlined
 def _stir(word: np.uint32, factor: int) -> np.uint32:
     return np.uint32(np.uint32(word ^ (word >> np.uint32(16))) * np.uint32(factor))
 
 
-@part
+@inlined
 def _word(number: int, key: Counter) -> np.int32:
     """32 random bits: three rounds of xor-shift and multiply, with half of the key before and half within."""
     word = _stir(np.uint32(np.uint32(number) + np.uint32(key)), 0x7FEB352D)
@@ -90,7 +90,7 @@ def _word(number: int, key: Counter) -> np.int32:
     return np.int32(word ^ (word >> np.uint32(16)))
 
 
-@part
+@inlined
 def fill_normals(target: Singles, counter: Counter) -> Counter:
     """A standard normal for each lane, by Box and Muller."""
     counter += splitmix.STRIDE
@@ -111,19 +111,19 @@ def fill_normals(target: Singles, counter: Counter) -> Counter:
     return counter
 
 
-@part
+@inlined
 def fill(target: Singles, value: float) -> None:
     for lane in range(LANES):
         target[lane] = Single(value)
 
 
-@part
+@inlined
 def add_scaled(target: Singles, factor: float, source: Singles) -> None:
     for lane in range(LANES):
         target[lane] += Single(factor) * source[lane]
 
 
-@part
+@inlined
 def add_combination(target: Singles, factors: Floats, rows: Singles, first: int, last: int) -> None:
     """Add Σ factor × row, four rows to a pass."""
     whole = last - (last - first) % 4

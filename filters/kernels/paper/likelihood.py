@@ -11,7 +11,7 @@ from filters.kernels.common.arguments import Design
 from filters.kernels.paper import float32
 from filters.kernels.paper.float32 import HALF, LANES, ONE, TWO, ZERO, Single, Singles
 from filters.kernels.paper.random_walks import PARAMETERS, POWER, VARIATION
-from filters.kernels.runtime.jit import part
+from filters.kernels.runtime.jit import inlined
 
 # The rows of the scratch array: those that hold for all cells of a line, and those of one cell.
 FIRST, SECOND, DOWN, UP, OVER_DOWN, OVER_UP, LOG_DISPERSION, ROW, ACROSS = range(9)
@@ -32,7 +32,7 @@ class Normalisers(NamedTuple):
     memory: Floats  # Empty: the series, which serves outside the table, remembers nothing here.
 
 
-class Payments(NamedTuple):
+class RowPayments(NamedTuple):
     """A row's cells, line after line."""
 
     design: Design
@@ -42,7 +42,7 @@ class Payments(NamedTuple):
     normalisers: Normalisers
 
 
-@part
+@inlined
 def prepare(normalisers: Normalisers, power: Singles, variation: Singles, scratch: Singles) -> None:
     first, second = scratch[FIRST], scratch[SECOND]
     for lane in range(LANES):
@@ -64,7 +64,7 @@ def prepare(normalisers: Normalisers, power: Singles, variation: Singles, scratc
         log_dispersion[lane] = TWO * float32.log(variation[lane])
 
 
-@part
+@inlined
 def add_rough(normalisers: Normalisers, power: Singles, scratch: Singles, total: Singles) -> None:
     """g in the lanes where the expansion does not hold: by bilinear interpolation, or else by the series."""
     table, log_precision, smooth = normalisers.table, scratch[LOG_PRECISION], Single(normalisers.smooth)
@@ -87,7 +87,7 @@ def add_rough(normalisers: Normalisers, power: Singles, scratch: Singles, total:
             total[lane] += tweedie.normaliser(precision, float(power[lane]), tweedie.FAST, normalisers.memory)
 
 
-@part
+@inlined
 def add_tweedie(
     amount: float, normalisers: Normalisers, power: Singles, scratch: Singles, total: Singles
 ) -> None:
@@ -116,9 +116,9 @@ def add_tweedie(
         add_rough(normalisers, power, scratch, total)
 
 
-@part
+@inlined
 def weigh(
-    payments: Payments, factors: Singles, parameters: Singles, scratch: Singles, total: Singles
+    payments: RowPayments, factors: Singles, parameters: Singles, scratch: Singles, total: Singles
 ) -> None:
     """Terms that are the same for every particle are left out."""
     design, log_mean, steepness = payments.design, scratch[LOG_MEAN], scratch[FIRST]

@@ -8,12 +8,12 @@ from filters.arrays import Floats, Integers
 from filters.kernels.common import resampling
 from filters.kernels.paper import float32
 from filters.kernels.paper.float32 import LANES, ONE, ZERO, Single, Singles
-from filters.kernels.paper.likelihood import SCRATCH, Payments, weigh
+from filters.kernels.paper.likelihood import SCRATCH, RowPayments, weigh
 from filters.kernels.paper.random_walks import PARAMETERS, VARIATION, Walks
 from filters.kernels.runtime import splitmix
-from filters.kernels.runtime.jit import kernel, part
+from filters.kernels.runtime.jit import inlined, kernel
 from filters.kernels.runtime.splitmix import Counter
-from filters.kernels.runtime.work_queue import Pieces, claimed
+from filters.kernels.runtime.work_queue import WorkQueue, claimed
 
 # Blocks whose moments are summed together. It is fixed, so that sums do not depend on threads.
 CHUNK = 7
@@ -54,17 +54,17 @@ class Scales(NamedTuple):
 
 @kernel
 def moments(
-    pieces: Pieces, moving: Singles, weights: Floats, about: Singles, first: Integers, sums: Floats
+    queue: WorkQueue, moving: Singles, weights: Floats, about: Singles, first: Integers, sums: Floats
 ) -> None:
     """For each chunk, Σ w d dᵀ from column `first` to the diagonal, and Σ w d in the last; d = value − `about`."""
     size, count = moving.shape
     work = float32.workspace(size + 6)
-    for chunk in claimed(pieces):
+    for chunk in claimed(queue):
         for base in range(chunk * CHUNK * LANES, min((chunk + 1) * CHUNK * LANES, count), LANES):
             add_moments(moving, base, weights, about, first, work, sums[chunk])
 
 
-@part
+@inlined
 def add_moments(
     moving: Singles, base: int, weights: Floats, about: Singles, first: Integers, work: Singles, total: Floats
 ) -> None:
@@ -87,7 +87,7 @@ def add_moments(
                 total[i, j + k] += products[k]
 
 
-@part
+@inlined
 def fetch(
     target: Singles, source: Singles, chosen: Integers, drawing: bool, factor: float, shift: float
 ) -> None:
@@ -101,7 +101,7 @@ def fetch(
             target[lane] = Single(factor) * block[lane] + Single(shift)
 
 
-@part
+@inlined
 def store(target: Singles, work: Singles, rows: Integers, base: int, width: int) -> None:
     for k in range(len(rows)):
         into, source = target[k, base:], work[rows[k]]
@@ -109,7 +109,7 @@ def store(target: Singles, work: Singles, rows: Integers, base: int, width: int)
             into[lane] = source[lane]
 
 
-@part
+@inlined
 def constrain(scales: Scales, k: int, standard: Singles, value: Singles) -> None:
     centre, spread, reach = Single(scales.centre[k]), Single(scales.spread[k]), Single(scales.reach)
     for lane in range(LANES):
@@ -123,7 +123,7 @@ def constrain(scales: Scales, k: int, standard: Singles, value: Singles) -> None
             value[lane] = low + width * (value[lane] / (ONE + value[lane]))
 
 
-@part
+@inlined
 def shrink(
     old: Swarm,
     chosen: Integers,
@@ -156,33 +156,35 @@ def shrink(
     return counter
 
 
-@part
-def bear(
+@inlined
+def draw_new_factors(
     walks: Walks, parameters: Singles, drawing: bool, counter: Counter, work: Singles, normals: Singles
 ) -> None:
     """Fill the last rows of `work` with the new factors: drawn, or else at their expected values."""
     own, common, shock = normals[0], normals[1], -1
-    for birth in range(len(walks.shift)):
-        target = work[len(work) - len(walks.shift) + birth]
-        float32.fill(target, walks.shift[birth])
+    for new_factor in range(len(walks.shift)):
+        target = work[len(work) - len(walks.shift) + new_factor]
+        float32.fill(target, walks.shift[new_factor])
         for slot in range(walks.parents.shape[1]):
-            if walks.parents[birth, slot] >= 0:
-                float32.add_scaled(target, walks.coefficients[birth, slot], work[walks.parents[birth, slot]])
+            if walks.parents[new_factor, slot] >= 0:
+                float32.add_scaled(
+                    target, walks.coefficients[new_factor, slot], work[walks.parents[new_factor, slot]]
+                )
         if not drawing:
             continue
         counter = float32.fill_normals(own, counter)
-        if walks.shock[birth] > shock:
-            shock, counter = walks.shock[birth], float32.fill_normals(common, counter)
-        if walks.shock[birth] >= 0:
-            loading = parameters[walks.loading[birth]]
+        if walks.shock[new_factor] > shock:
+            shock, counter = walks.shock[new_factor], float32.fill_normals(common, counter)
+        if walks.shock[new_factor] >= 0:
+            loading = parameters[walks.loading[new_factor]]
             for lane in range(LANES):
                 own[lane] = (
                     loading[lane] * common[lane] + np.sqrt(ONE - loading[lane] * loading[lane]) * own[lane]
                 )
         step, base, weight = (
-            parameters[walks.step[birth]],
-            Single(walks.base[birth]),
-            Single(walks.weight[birth]),
+            parameters[walks.step[new_factor]],
+            Single(walks.base[new_factor]),
+            Single(walks.weight[new_factor]),
         )
         for lane in range(LANES):
             target[lane] += np.sqrt(base + weight * step[lane] * step[lane]) * own[lane]
@@ -190,18 +192,18 @@ def bear(
 
 @kernel
 def advance(
-    pieces: Pieces,
+    queue: WorkQueue,
     old: Swarm,
     ancestors: Integers,
     move: Move,
     scales: Scales,
     walks: Walks,
-    payments: Payments,
+    payments: RowPayments,
     key: int,
     new: Swarm,
     log_likelihood: Singles,
 ) -> None:
-    """Shrink Θ and ψ, bear the row's factors, and weigh its payments. A piece is a block of particles.
+    """Shrink Θ and ψ, bear the row's factors, and weigh its payments. A chunk is a block of particles.
 
     With a negative `key` it is the look-ahead: no particle is resampled, nothing is drawn, and `new` is left.
     """
@@ -213,13 +215,13 @@ def advance(
     total = scratch[SCRATCH]
     for slot in range(len(scales.fixed)):
         float32.fill(parameters[slot], scales.fixed[slot])
-    for block in claimed(pieces):
+    for block in claimed(queue):
         base = block * LANES
         chosen = ancestors[base : base + LANES]
         counter = shrink(
             old, chosen, move, scales, drawing, splitmix.start(key, block), work, normals, parameters
         )
-        bear(walks, parameters, drawing, counter, work, normals)
+        draw_new_factors(walks, parameters, drawing, counter, work, normals)
         weigh(payments, work, parameters, scratch, total)
         for lane in range(len(chosen)):
             # Too unlikely for a float: the particle dies.

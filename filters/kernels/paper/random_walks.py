@@ -25,9 +25,9 @@ class Walks(NamedTuple):
     For a calendar factor, z = loading × the shock + √(1 − loading²) × a normal of its own.
     """
 
-    parents: Integers  # (births, slots); -1 for none
+    parents: Integers  # (new, slots); -1 for none
     coefficients: Floats
-    shift: Floats  # (births,), like the rest
+    shift: Floats  # (new,), like the rest
     base: Floats
     weight: Floats
     step: Integers  # A place in the table of parameters.

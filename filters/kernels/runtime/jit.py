@@ -89,15 +89,15 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def part(function: Function, **options: Any) -> Function:
+def inlined(function: Function, **options: Any) -> Function:
     """A function that only kernels call. It makes no array, and so need not count references to any."""
     options = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True, "_nrt": False} | options
     return cast(Function, numba.njit(**options)(function))
 
 
 def summing(function: Function) -> Function:
-    """A `part` whose sums may be taken in any order, so that they are vector instructions."""
-    return part(function, fastmath={"contract", "reassoc"})
+    """A `inlined` whose sums may be taken in any order, so that they are vector instructions."""
+    return inlined(function, fastmath={"contract", "reassoc"})
 
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}

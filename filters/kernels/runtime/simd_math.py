@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels.runtime.jit import kernel, part
+from filters.kernels.runtime.jit import inlined, kernel
 from filters.kernels.runtime.simd import (
     WIDTH,
     Lanes,
@@ -25,17 +25,17 @@ _ROUNDER = 1.5 * 2.0**52 + 1023
 _LN2_HIGH, _LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 
 
-@part
+@inlined
 def larger(a: Lanes, b: Lanes) -> Lanes:
     return where(a > b, a, b)
 
 
-@part
+@inlined
 def smaller(a: Lanes, b: Lanes) -> Lanes:
     return where(a < b, a, b)
 
 
-@part
+@inlined
 def exp(x: Lanes) -> Lanes:
     """Within 1e-14 of itself. An argument beyond ±700 counts as ±700."""
     x = smaller(larger(x, -700.0), 700.0)
@@ -50,7 +50,7 @@ def exp(x: Lanes) -> Lanes:
     return (1.0 + (r + r2 * (low + r2 * r2 * high))) * shifted_up(rounded)
 
 
-@part
+@inlined
 def log(x: Lanes) -> Lanes:
     """Within 2e-13, for an argument from 1e-300 to 1e300."""
     twos = exponent_bits(x * math.sqrt(2.0)) - (2.0**52 + 1023)
@@ -64,7 +64,7 @@ def log(x: Lanes) -> Lanes:
     return twos * math.log(2.0) + s * (2.0 + s2 * series)
 
 
-@part
+@inlined
 def log_gamma(x: Lanes) -> Lanes:
     """Within 1e-7, by Stirling's series four steps further on."""
     far = x + 4.0
@@ -74,12 +74,12 @@ def log_gamma(x: Lanes) -> Lanes:
     return stirling - log(x * (x + 1.0) * (x + 2.0) * (x + 3.0))
 
 
-@part
+@inlined
 def add(array: Floats, row: int, value: Lanes) -> None:
     put(array, row, get(array, row) + value)
 
 
-@part
+@inlined
 def pick(values: Floats, particles: Integers) -> Lanes:
     result = same(0.0)
     for position in range(WIDTH):
@@ -87,7 +87,7 @@ def pick(values: Floats, particles: Integers) -> Lanes:
     return result
 
 
-@part
+@inlined
 def pick_rows(table: Floats, particles: Integers, into: Floats) -> None:
     """Turn the rows of `WIDTH` particles into the first rows of a working array."""
     whole = table.shape[1] // WIDTH * WIDTH
@@ -97,7 +97,7 @@ def pick_rows(table: Floats, particles: Integers, into: Floats) -> None:
         put(into, column, pick(table[:, column], particles))
 
 
-@part
+@inlined
 def place_rows(work: Floats, particles: Integers, table: Floats) -> None:
     """The reverse of `pick_rows`."""
     whole = table.shape[1] // WIDTH * WIDTH
@@ -108,7 +108,7 @@ def place_rows(work: Floats, particles: Integers, table: Floats) -> None:
             table[particles[position], column] = work[column, position]
 
 
-@part
+@inlined
 def triangle(i: int, j: int) -> int:
     """Where an entry of a symmetric matrix is among its packed lower rows."""
     return (max(i, j) * (max(i, j) + 1) >> 1) + min(i, j)

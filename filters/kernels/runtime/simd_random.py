@@ -3,7 +3,7 @@
 import numpy as np
 
 from filters.arrays import Integers
-from filters.kernels.runtime.jit import part
+from filters.kernels.runtime.jit import inlined
 from filters.kernels.runtime.simd import WIDTH, Lanes, anywhere, same, scrambled, sqrt, where, with_lane
 from filters.kernels.runtime.simd_math import exp, larger, log, smaller
 from filters.kernels.runtime.splitmix import STRIDE, Counter, scramble
@@ -12,19 +12,19 @@ from filters.kernels.runtime.splitmix import STRIDE, Counter, scramble
 SMOOTH, MANY = 8.0, 30.0
 
 
-@part
+@inlined
 def uniform(counter: Counter) -> tuple[Lanes, Counter]:
     """Strictly between 0 and 1."""
     return scrambled(counter, STRIDE) - (1.0 - 2.0**-53), counter + Counter(WIDTH) * STRIDE
 
 
-@part
+@inlined
 def normal(counter: Counter) -> tuple[Lanes, Counter]:
     level, counter = uniform(counter)
     return normal_quantile(level), counter
 
 
-@part
+@inlined
 def normals_at(counter: Counter, places: Integers) -> Lanes:
     """The standard normals at some places of the one sequence that starts from a counter."""
     level = same(0.0)
@@ -34,7 +34,7 @@ def normals_at(counter: Counter, places: Integers) -> Lanes:
     return normal_quantile(level)
 
 
-@part
+@inlined
 def normal_quantile(level: Lanes) -> Lanes:
     """Acklam's rational approximation, whose relative error is under 1.2e-9."""
     x = level - 0.5
@@ -57,7 +57,7 @@ def normal_quantile(level: Lanes) -> Lanes:
     return z
 
 
-@part
+@inlined
 def gamma(shape: Lanes, counter: Counter) -> tuple[Lanes, Counter]:
     """Gamma with scale 1, by Marsaglia and Tsang's method. A shape under 1 is drawn one higher, and scaled down."""
     is_small = shape < 1.0
@@ -81,7 +81,7 @@ def gamma(shape: Lanes, counter: Counter) -> tuple[Lanes, Counter]:
     return value, counter
 
 
-@part
+@inlined
 def poisson(mean: Lanes, counter: Counter) -> tuple[Lanes, Counter]:
     """By inversion, for a mean up to `MANY`."""
     level, counter = uniform(counter)
@@ -95,7 +95,7 @@ def poisson(mean: Lanes, counter: Counter) -> tuple[Lanes, Counter]:
     return count, counter
 
 
-@part
+@inlined
 def tweedie(precision: Lanes, power: Lanes, counter: Counter) -> tuple[Lanes, Counter]:
     """An amount over its mean, given λ = μ²⁻ᵖ / φ: a Poisson number of gamma claims.
 

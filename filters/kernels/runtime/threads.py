@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
-from filters.kernels.runtime.work_queue import Pieces
+from filters.kernels.runtime.work_queue import WorkQueue
 
 Arguments = ParamSpec("Arguments")
 Item = TypeVar("Item")
@@ -31,22 +31,22 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 @contextmanager
-def spreading(
-    kernel: Callable[Concatenate[Pieces, Arguments], None],
+def running_in_chunks(
+    kernel: Callable[Concatenate[WorkQueue, Arguments], None],
     count: int,
     threads: int | None,
     *arguments: Arguments.args,
     **keywords: Arguments.kwargs,
 ) -> Iterator[None]:
-    """Other threads start on `count` pieces of a kernel's work, and this one joins them after the `with` block."""
-    pieces = np.array([0, count], dtype=np.int64)
-    work = partial(kernel, pieces, *arguments, **keywords)
+    """Other threads start on `count` chunks of a kernel's work, and this one joins them after the `with` block."""
+    queue = np.array([0, count], dtype=np.int64)
+    work = partial(kernel, queue, *arguments, **keywords)
     others = [_pool(os.getpid()).submit(work) for _ in range(min(threads or cores(), count) - 1)]
     try:
         yield
         work()
     except BaseException:
-        pieces[1] = 0  # Only on failure, since it also drops a piece that another thread has just claimed.
+        queue[1] = 0  # Only on failure, since it also drops a chunk that another thread has just claimed.
         raise
     finally:
         for other in others:
@@ -54,30 +54,53 @@ def spreading(
                 other.result()
 
 
-def spread(
-    kernel: Callable[Concatenate[Pieces, Arguments], None],
+def run_in_chunks(
+    kernel: Callable[Concatenate[WorkQueue, Arguments], None],
     count: int,
     threads: int | None,
     *arguments: Arguments.args,
     **keywords: Arguments.kwargs,
 ) -> None:
-    with spreading(kernel, count, threads, *arguments, **keywords):
+    with running_in_chunks(kernel, count, threads, *arguments, **keywords):
         pass
+
+
+class KernelRunner(Protocol):
+    def __call__(self, kernel: Callable[..., None], chunks: int, *arguments: object) -> None: ...
+
+
+def runner(threads: int | None) -> KernelRunner:
+    """`run_in_chunks` on some threads, for a caller that need not know of them."""
+    return lambda kernel, chunks, *arguments: run_in_chunks(kernel, chunks, threads, *arguments)
+
+
+@contextmanager
+def in_background(work: Callable[[], None] | None, threads: int | None) -> Iterator[None]:
+    """Another thread does some work during the `with` block. If none is free, this one does it afterwards."""
+    other = _pool(os.getpid()).submit(work) if work and (threads or cores()) > 1 else None
+    try:
+        yield
+    finally:
+        if other and not other.cancel():
+            other.result()
+            work = None
+    if work:
+        work()
 
 
 def for_each(work: Callable[[int], None], count: int, threads: int | None) -> None:
     """Call a Python function, which spends its time outside the interpreter, on each number under `count`."""
     numbers = itertools.count()
 
-    def claiming(pieces: Pieces) -> None:
+    def claiming(queue: WorkQueue) -> None:
         try:
-            while (piece := next(numbers)) < pieces[1]:
-                work(piece)
+            while (chunk := next(numbers)) < queue[1]:
+                work(chunk)
         except BaseException:
-            pieces[1] = 0
+            queue[1] = 0
             raise
 
-    spread(claiming, count, threads)
+    run_in_chunks(claiming, count, threads)
 
 
 def each_in_parallel(

@@ -1,4 +1,4 @@
-"""How threads share a kernel's work: each claims the next piece when it is free, so none waits for a slow one."""
+"""How threads share a kernel's work: each claims the next chunk when it is free, so none waits for a slow one."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,11 +6,11 @@ from typing import Any
 from numba import types
 
 from filters.arrays import Integers
-from filters.kernels.runtime.jit import part
+from filters.kernels.runtime.jit import inlined
 from filters.kernels.runtime.simd import intrinsic
 
-# The number of pieces that have been claimed, and the number of all pieces.
-Pieces = Integers
+# The number of chunks that have been claimed, and the number of all chunks.
+WorkQueue = Integers
 
 
 @intrinsic
@@ -24,10 +24,10 @@ def _count_up(typing: Any, array: Any) -> Any:
     return types.int64(array), lower
 
 
-@part
-def claimed(pieces: Pieces) -> Iterator[int]:
-    """The numbers of pieces that no other thread gets, until none is left."""
-    piece = _count_up(pieces)
-    while piece < pieces[1]:
-        yield piece
-        piece = _count_up(pieces)
+@inlined
+def claimed(queue: WorkQueue) -> Iterator[int]:
+    """The numbers of chunks that no other thread gets, until none is left."""
+    chunk = _count_up(queue)
+    while chunk < queue[1]:
+        yield chunk
+        chunk = _count_up(queue)

@@ -83,7 +83,7 @@ def _numeric(number: int) -> Moment | None:
     return None
 
 
-def _spelt(text: str, order: DateOrder) -> Moment | None:
+def _formatted(text: str, order: DateOrder) -> Moment | None:
     if found := re.fullmatch(r"(\d{4})[-/.年](\d\d?)[-/.月](\d\d?)日?", text):
         return _day(*map(int, found.groups()))
     if (number := whole_number(text)) is not None:
@@ -137,7 +137,7 @@ def read_moment(label: str, order: DateOrder = "day-first") -> Moment | None:
     plain = _PREFIX.sub("", text)
     if plain != text and re.fullmatch(r"'?\d\d", plain) and not text.startswith(("year", "accident")):
         plain = str(_year(plain[-2:]))
-    moment = _spelt(plain, order)
+    moment = _formatted(plain, order)
     if moment is None and (year := _closing_year(text)):
         return Moment(12 * year, 12, fiscal=True)
     return moment._replace(fiscal=True) if moment and re.search("fy|fiscal", text) else moment

@@ -21,7 +21,7 @@ from stream.reading.parse.headers import (
 )
 from stream.reading.parse.labels import Column, text_of
 
-Row = Sequence[Any]
+SheetRow = Sequence[Any]
 Loader = Callable[[Collection[int], Collection[int]], dict[int, Column]]
 """Fetch columns by index: first those of labels, then those of money."""
 Shape = Literal["long", "wide", "exposure"]
@@ -194,22 +194,22 @@ def no_table(place: str, rows: Sequence[Sequence[str]], options: ReadOptions) ->
     )
 
 
-def _texts(row: Row) -> list[str]:
+def _texts(row: SheetRow) -> list[str]:
     return [text_of(cell) for cell in row]
 
 
-def find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
+def find_header(rows: Sequence[SheetRow], options: ReadOptions) -> int | None:
     """The index of the first header row, under any titles."""
     return next((i for i, row in enumerate(rows[:HEADER_ROWS]) if shape_of(_texts(row), options)), None)
 
 
-def _is_numeric(row: Row) -> bool:
+def _is_numeric(row: SheetRow) -> bool:
     """Whether a row holds numbers, and at most one word."""
     cells = [text for text in _texts(row) if text]
     return sum(bool(re.fullmatch(r"[\W\d]+", text)) for text in cells) >= max(2, len(cells) - 1)
 
 
-def titles_above(rows: Sequence[Row], header: int) -> tuple[str, ...]:
+def titles_above(rows: Sequence[SheetRow], header: int) -> tuple[str, ...]:
     """The lines of text between a header and the numbers above it, nearest first."""
     titles = []
     for row in reversed(rows[max(header - 10, 0) : header]):
@@ -221,11 +221,11 @@ def titles_above(rows: Sequence[Row], header: int) -> tuple[str, ...]:
     return tuple(titles)
 
 
-def _is_data(row: Row, origin: int) -> bool:
+def _is_data(row: SheetRow, origin: int) -> bool:
     return origin < len(row) and is_period(text_of(row[origin]))
 
 
-def _starts_block(row: Row, above: Row, origin: int, options: ReadOptions) -> bool:
+def _starts_block(row: SheetRow, above: SheetRow, origin: int, options: ReadOptions) -> bool:
     """Right under a row of data, a header must name its origin, or it could be data with a bad one."""
     if _is_data(row, origin):
         return False
@@ -235,7 +235,7 @@ def _starts_block(row: Row, above: Row, origin: int, options: ReadOptions) -> bo
     return sum(bool(_RATIO.fullmatch(text)) for text in texts) > 1 or shape_of(texts, options) is not None
 
 
-def _headers_at(rows: Sequence[Row], start: int) -> list[str]:
+def _headers_at(rows: Sequence[SheetRow], start: int) -> list[str]:
     """A header that spans two rows may be held by the row above, or as pandas writes it by the one below."""
     headers = _texts(rows[start])
     for row in (*rows[max(start - 1, 0) : start], *rows[start + 1 : start + 2]):
@@ -252,7 +252,7 @@ def _role(header: str) -> str:
     return (role_of(header) or ("",))[0]
 
 
-def exposures_by_line(rows: Sequence[Row], place: str, sheet: str) -> list[Table]:
+def exposures_by_line(rows: Sequence[SheetRow], place: str, sheet: str) -> list[Table]:
     """A sheet named for premium or exposure, with origins down and lines across, as a table for each line."""
     for start, row in enumerate(rows[:HEADER_ROWS] if _role(sheet) == "exposure" else ()):
         headers = _texts(row)
@@ -272,7 +272,7 @@ def exposures_by_line(rows: Sequence[Row], place: str, sheet: str) -> list[Table
 
 
 def tables_in(
-    rows: Sequence[Row], place: str, options: ReadOptions, sheet: str = "", delimiter: str = ""
+    rows: Sequence[SheetRow], place: str, options: ReadOptions, sheet: str = "", delimiter: str = ""
 ) -> list[Table]:
     """The tables that stand one under another in these rows; none if there is no header."""
     start = find_header(rows, options)
@@ -300,7 +300,7 @@ def tables_in(
     return tables
 
 
-def check_widths(rows: Sequence[Row], table: Table, first_row: int) -> None:
+def check_widths(rows: Sequence[SheetRow], table: Table, first_row: int) -> None:
     """A row of text that is longer than its header has a stray delimiter, so its cells are out of place."""
     width = len(table.headers)
     for number, row in enumerate(rows, first_row):
@@ -311,7 +311,7 @@ def check_widths(rows: Sequence[Row], table: Table, first_row: int) -> None:
             )
 
 
-def _loader(rows: Sequence[Row]) -> Loader:
+def _loader(rows: Sequence[SheetRow]) -> Loader:
     def load(labels: Collection[int], money: Collection[int]) -> dict[int, Column]:
         return {i: [row[i] if i < len(row) else None for row in rows] for i in (*labels, *money)}
 

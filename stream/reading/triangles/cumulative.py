@@ -11,12 +11,12 @@ from stream.reading.parse.dates import valuation_month
 from stream.reading.parse.money import Mark
 from stream.reading.triangles.raw_cells import Fact
 
-Row = list[Fact]
+OriginFacts = list[Fact]
 
 
-def rows_of(facts: Iterable[Fact]) -> list[Row]:
+def rows_of(facts: Iterable[Fact]) -> list[OriginFacts]:
     """The amounts of each origin of each line, in order of age."""
-    rows: dict[tuple[str, str, Period, Amounts | None], Row] = defaultdict(list)
+    rows: dict[tuple[str, str, Period, Amounts | None], OriginFacts] = defaultdict(list)
     for fact in facts:
         if fact.amount is not None:
             rows[fact.portfolio, fact.line, fact.origin, fact.kind].append(fact)
@@ -73,7 +73,7 @@ def _end_of_data(known: list[Fact]) -> int:
     return end if squared and (first_period or (falls and end > newest)) else latest
 
 
-def _verdict(rows: list[Row]) -> Amounts | None:
+def _verdict(rows: list[OriginFacts]) -> Amounts | None:
     """What the amounts must be, if their shape leaves no doubt."""
     amounts = [[fact.amount or 0.0 for fact in row if fact.mark != Mark.DASH] for row in rows]
     amounts = [row for row in amounts if len(row) > 1 and max(row) > 0]
@@ -94,7 +94,7 @@ def _verdict(rows: list[Row]) -> Amounts | None:
 
 def settle_kinds(facts: list[Fact], warnings: list[str]) -> Amounts | None:
     """Give every amount its kind. Returns the kind that had to be inferred, if any."""
-    by_kind: dict[Amounts | None, list[Row]] = defaultdict(list)
+    by_kind: dict[Amounts | None, list[OriginFacts]] = defaultdict(list)
     for row in rows_of(facts):
         by_kind[row[0].kind].append(row)
     unsaid = by_kind.pop(None, [])
@@ -112,10 +112,10 @@ def settle_kinds(facts: list[Fact], warnings: list[str]) -> Amounts | None:
     return inferred
 
 
-def _infer(rows: list[Row]) -> Amounts:
+def _infer(rows: list[OriginFacts]) -> Amounts:
     if all(len(row) == 1 and row[0].age <= row[0].step for row in rows):
         return "cumulative"  # In the first period the two are the same.
-    series: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    series: dict[tuple[str, str], list[OriginFacts]] = defaultdict(list)
     for row in rows:
         series[row[0].portfolio, row[0].line].append(row)
     verdict, each = _verdict(rows), Counter(map(_verdict, series.values()))
@@ -128,7 +128,7 @@ def _infer(rows: list[Row]) -> Amounts:
     return verdict
 
 
-def _read_dashes(rows: list[Row], warnings: list[str]) -> None:
+def _read_dashes(rows: list[OriginFacts], warnings: list[str]) -> None:
     """A dash is zero, but paid to date does not fall back to nothing: there it is an empty cell."""
     dashes = []
     for row in rows:

@@ -8,7 +8,7 @@ from stream.events.cells import Event
 from stream.events.diagonals import calendar_of
 from stream.reading.options import Amounts
 from stream.reading.parse.headers import listed
-from stream.reading.triangles.raw_cells import Source
+from stream.reading.triangles.raw_cells import Provenance
 
 
 def paid_to_date(event: Event) -> float:
@@ -30,7 +30,9 @@ def _counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def describe(place: str, sources: Sequence[Source], events: Sequence[Event], inferred: Amounts | None) -> str:
+def describe(
+    place: str, sources: Sequence[Provenance], events: Sequence[Event], inferred: Amounts | None
+) -> str:
     timelines = [event.timeline for event in events]
     cells = [cell for event in events for cell in event.cells if cell.amount is not None]
     kinds = _either(sorted({"incremental" if cell.cumulative is None else "cumulative" for cell in cells}))

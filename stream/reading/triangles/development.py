@@ -18,7 +18,7 @@ from stream.reading.triangles.origins import Origins, longest_grain, moments_of,
 from stream.reading.triangles.records import Records
 
 Integers = NDArray[np.int64]
-Rows = dict[tuple[int, int], list[int]]
+RecordsByOrigin = dict[tuple[int, int], list[int]]
 """The distinct counts of development, in order, of each series (a portfolio's line) and origin."""
 
 COUNTED = {
@@ -137,7 +137,7 @@ def _counts(records: Records, role: str) -> Integers:
     return labels.spread([count or 0 for count in counts]).astype(np.int64)
 
 
-def _rows(records: Records, origins: Origins, counts: Integers) -> Rows:
+def _rows(records: Records, origins: Origins, counts: Integers) -> RecordsByOrigin:
     series = np.zeros(len(records), np.int64)
     for role in records.labels.keys() & {"portfolio", "line"}:
         series = series * len(records.labels[role].texts) + records.labels[role].codes
@@ -178,7 +178,7 @@ def _by_count(
     return Ages(origins, lags * step, np.minimum(step, lengths), counting)
 
 
-def _in_months(rows: Rows, distinct: list[int], unit: int | None) -> bool:
+def _in_months(rows: RecordsByOrigin, distinct: list[int], unit: int | None) -> bool:
     """Whether the counts go up by quarters, halves or years of months."""
     if unit == 1:
         return True
@@ -192,7 +192,7 @@ def _in_months(rows: Rows, distinct: list[int], unit: int | None) -> bool:
 
 
 def _counting(
-    records: Records, role: str, rows: Rows, distinct: list[int], unit: int | None, length: int
+    records: Records, role: str, rows: RecordsByOrigin, distinct: list[int], unit: int | None, length: int
 ) -> Counting:
     from_zero = sum(row[0] == 0 for row in rows.values())
     if from_zero:
@@ -222,7 +222,7 @@ def _counting(
     return "lag1"
 
 
-def _periods_per_origin(records: Records, role: str, rows: Rows, length: int) -> int:
+def _periods_per_origin(records: Records, role: str, rows: RecordsByOrigin, length: int) -> int:
     """By how many lags each origin is ahead of the next, where the latest diagonal shows more than one."""
     slopes = Counter(
         row[-1] - rows[name, origin + 1][-1]

@@ -21,7 +21,7 @@ from stream.reading.triangles.records import Records
 
 
 @dataclass(frozen=True)
-class Source:
+class Provenance:
     """A table and how it was understood. `lead` is as in `Timeline`."""
 
     table: Table
@@ -45,7 +45,7 @@ class Fact:
     kind: Amounts | None
     mark: int
     exposure: float | None
-    source: Source
+    source: Provenance
     row: int
     column: int
 
@@ -150,7 +150,7 @@ def triangle_facts(records: Records, line: str, options: ReadOptions, warnings: 
             "" if layout.across or squashed(header) in ("cumulative", "incremental") else f" of {header!r}"
         )
         form = f"a {layout.shape} table{column} with development as {COUNTED[aged.counting]}"
-    source = Source(
+    source = Provenance(
         table, form, origins.lead, next(iter(layout.roles.get("exposure", ())), None), bool(layout.across)
     )
     exposures = np.full(len(records), np.nan) if records.exposures is None else records.exposures

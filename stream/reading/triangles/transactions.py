@@ -17,7 +17,7 @@ from stream.reading.parse.labels import Indices, Labels
 from stream.reading.parse.layout import check_cells
 from stream.reading.parse.money import Mark
 from stream.reading.triangles.origins import fiscal_lead, moments_of
-from stream.reading.triangles.raw_cells import Fact, Source, names_of
+from stream.reading.triangles.raw_cells import Fact, Provenance, names_of
 from stream.reading.triangles.records import Records
 
 _BLOCK = 2**18
@@ -261,7 +261,7 @@ def payment_facts(
     # A period that ends at the valuation may start in the calendar period before: ages 6, 18, 30.
     calendars = (months + (step - timeline.first_age)) // step
     sums = iter(grid.sum_payments(series, origins, calendars, amounts).tolist())
-    source = Source(
+    source = Provenance(
         tables[0].records.table,
         f"{count:,} payments in {tables[0].records.header('amount')!r}",
         lead,
@@ -322,7 +322,7 @@ def _exposures(table: _Dated, origin_months: int, warnings: list[str]) -> list[F
         )
         return []
     column = records.layout.roles["exposure"][0]
-    source = Source(records.table, "", table.lead, column)
+    source = Provenance(records.table, "", table.lead, column)
     facts = []
     for record in given[opens | differs].tolist():
         portfolio, line = table.series[record].split("\0")

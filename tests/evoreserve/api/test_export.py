@@ -8,7 +8,7 @@ import pyarrow.parquet
 import pytest
 
 import evoreserve
-from evoreserve.api.load import subjects_of
+from evoreserve.api.load import load_portfolios
 from evoreserve.config import Config
 from evoreserve.output import writers
 from evoreserve.output.tables import TABLES
@@ -63,7 +63,7 @@ def test_the_scenarios_are_those_behind_the_result(store, latest, tmp_path, by):
 
 def test_the_state_behind_a_result_is_found_even_if_an_event_lands_meanwhile(tmp_path):
     store = store_in(tmp_path, events()[:3])
-    (subject,) = subjects_of(None, store, Config())
+    (subject,) = load_portfolios(None, store, Config())
     store_in(tmp_path, events()[3:])
     assert forecast(subject.state()).total == subject.latest.total
     assert [each.sequence for each in subject.history] == [1, 2, 3]

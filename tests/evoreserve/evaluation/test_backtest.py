@@ -73,13 +73,13 @@ def test_changing_a_hidden_cell_changes_no_forecast(tmp_path):
 
 def test_the_forecast_that_is_scored_is_the_estimate(tmp_path):
     file = write_squares(tmp_path / "squares.csv", 1)
-    (trial,) = evoreserve.backtest(file, as_of=2006, **QUICK).trials
+    (holdout,) = evoreserve.backtest(file, as_of=2006, **QUICK).trials
     total = evoreserve.estimate(file, as_of=2006, **QUICK)["a-0"].total
-    assert trial.run_off.model.mean == pytest.approx(total.paid + total.mean, rel=1e-12)
-    assert trial.run_off.model.outcome == pytest.approx(
+    assert holdout.run_off.model.mean == pytest.approx(total.paid + total.mean, rel=1e-12)
+    assert holdout.run_off.model.outcome == pytest.approx(
         np.loadtxt(file, delimiter=",", skiprows=1, usecols=3).sum()
     )
-    assert [step.valuation for step in trial.next_diagonals] == [str(year) for year in range(2001, 2007)]
+    assert [step.valuation for step in holdout.next_diagonals] == [str(year) for year in range(2001, 2007)]
 
 
 def test_a_portfolio_with_nothing_to_learn_from_does_not_stop_the_others(tmp_path):

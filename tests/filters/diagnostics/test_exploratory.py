@@ -31,9 +31,9 @@ def test_static_glm_gives_the_papers_measures_of_association():
     ],
     ids=["tweedie", "poisson", "gamma", "lognormal"],
 )
-def test_static_coefficients_maximise_the_likelihood(law, misfit):
+def test_static_coefficients_maximise_the_likelihood(error_model, misfit):
     cells = [replace(cell, exposure=1000.0 + 100 * (cell.origin % 3)) for cell in triangle(5)]
-    line = static(event(cells), preset="hoerl", **law).lines["motor"]
+    line = static(event(cells), preset="hoerl", **error_model).lines["motor"]
     design = np.array([[*np.eye(5)[c.origin - 2001], np.log(c.development), c.development] for c in cells])
     amounts, offset = np.array([(cell.incremental / 100, np.log(cell.exposure / 100)) for cell in cells]).T
     best = optimize.minimize(lambda x: misfit(amounts, offset + design @ x).sum(), np.zeros(7), tol=1e-9).x

@@ -24,8 +24,8 @@ def table(line, field):
 
 
 def in_money(state, posterior):
-    frame = state.fit.clouds["line 0"].frame
-    return posterior.mean[0] + np.array([[np.log(frame.unit) + frame.shift], [0], [0], [0]])
+    scaling = state.fit.posteriors["line 0"].scaling
+    return posterior.mean[0] + np.array([[np.log(scaling.unit) + scaling.shift], [0], [0], [0]])
 
 
 def test_smoothed_factors_are_the_exact_posterior_given_every_cell(known):

@@ -42,14 +42,14 @@ FAMILIES = {
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_one_flat_level_gives_the_posterior_and_forecast_of_quadrature(family):
-    law, density, moments = FAMILIES[family]
+    error_model, density, moments = FAMILIES[family]
     amounts, scenarios = [100.0, 300.0, 250.0], 20_000
     priors = {"variation": Prior(PHI**0.5), "level": Prior(0.0, 0.5), "calendar_step": Prior(0.0)}
-    settings = quick(preset="hoerl", terms=(), priors=priors, horizon=4, scenarios=scenarios, **law)
+    settings = quick(preset="hoerl", terms=(), priors=priors, horizon=4, scenarios=scenarios, **error_model)
     state, (result,) = run(
         [event(Cell(origin=1, development=j, incremental=x) for j, x in enumerate(amounts, 1))], settings
     )
-    unit, levels = state.fit.clouds["all"].frame.unit, np.linspace(-3, 3, 2001)
+    unit, levels = state.fit.posteriors["all"].scaling.unit, np.linspace(-3, 3, 2001)
     centre, spread = 0.0, 0.5
     for amount in amounts:  # After each cell the filter keeps the Gaussian with the posterior's moments.
         weights = stats.norm.pdf(levels, centre, spread) * density(amount / unit, np.exp(levels))

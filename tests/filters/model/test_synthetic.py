@@ -24,7 +24,7 @@ def test_log_means_are_the_hoerl_curve_of_the_true_factors():
         a, r, s = (
             line.factors[label(*each)] for each in [(Kind.LEVEL, 2001 + i), (Kind.RISE, i), (Kind.DECAY, i)]
         )
-        curve = np.log(1000 * size) + line.frame.shift + a + r * np.log(j) + s * j
+        curve = np.log(1000 * size) + line.scaling.shift + a + r * np.log(j) + s * j
         assert line.log_means[i] == pytest.approx(curve + path(line, Kind.CALENDAR, 2000 + i + j))
 
 

@@ -120,7 +120,7 @@ def tilt(amount, dispersion, power, mean, variance):
     found = moment_matching.by_tweedie(
         amount, same(dispersion), same(power), same(mean), same(variance), workspace(moment_matching.TERMS)
     )
-    return lane(found.log_mass, 0), lane(found.mean, 3), lane(found.variance, 7)
+    return lane(found.log_likelihood, 0), lane(found.mean, 3), lane(found.variance, 7)
 
 
 def test_a_cells_posterior_matches_fine_quadrature():
@@ -134,8 +134,8 @@ def test_a_cells_posterior_matches_fine_quadrature():
         weights = np.exp(logs - logs.max())
         mean = np.average(grid, weights=weights)
         spread = np.average((grid - mean) ** 2, weights=weights)
-        found = moment_matching.Tilted(*tilt(amount, dispersion, power, -0.3, variance))
-        assert found.log_mass == pytest.approx(
+        found = moment_matching.CellMoments(*tilt(amount, dispersion, power, -0.3, variance))
+        assert found.log_likelihood == pytest.approx(
             logs.max() + np.log(weights.sum() * (grid[1] - grid[0])), abs=1e-3
         )
         assert found.mean == pytest.approx(mean, abs=0.005 * spread**0.5)

@@ -93,7 +93,7 @@ def test_bootstrap_triangles_have_the_models_covariance():
 
 def test_first_particle_has_the_most_likely_parameters_and_the_rest_spread_about_it():
     state, _ = run([triangles()], dual(particles=24, horizon=SIZE))
-    method, cloud = DualKalman(state, state.model), state.fit.clouds["line 0"]
+    method, posterior = DualKalman(state, state.model), state.fit.posteriors["line 0"]
     space = method.space(method.plan(steps_of(entries(state.ledger), state.timeline)))
     best = most_likely(state.model, space, space.values)
     others, random = np.tile(best, (400, 1)), np.random.default_rng(0)
@@ -105,7 +105,7 @@ def test_first_particle_has_the_most_likely_parameters_and_the_rest_spread_about
         others[:, at] = from_standard(name, given, standard)
     found = space.log_likelihoods(space.values, np.vstack([best, others]))
     assert found[0] > found[1:].max() - 1e-3
-    variation = cloud.parameters["variation"]
+    variation = posterior.parameters["variation"]
     assert variation[0] == best[1]
     # The SD of a standard deviation estimated from 21 cells is about 1 / √42 of it.
     assert 0.5 < variation.std() / variation[0] * 42**0.5 < 2

@@ -41,7 +41,7 @@ def normaliser_table():
     return special.logsumexp(terms - rate * (1 + shape), axis=2) - np.log(precision[..., 0]) / 2
 
 
-def unfold(z, frame):
+def unfold(z, scaling):
     """Parameters and log-means, in the filter's unit, from standard normals of shape (chains, 27)."""
     theta = z[:, :4].clip(-3, 3)
     power = 1.1 + 0.8 * special.expit(0.8 * theta[:, :1])
@@ -57,12 +57,12 @@ def unfold(z, frame):
     decay = walk(-0.6 + 0.4 * z[:, 14], 0.02 * z[:, 15:19])
     calendar = walk(np.zeros(len(z)), calendar_step * z[:, 19:27])
     curve = level[:, ORIGIN] + rise[:, ORIGIN] * np.log(LAG + 1) + decay[:, ORIGIN] * (LAG + 1)
-    return power, variation, calendar_step, frame.shift + curve + calendar[:, ORIGIN + LAG]
+    return power, variation, calendar_step, scaling.shift + curve + calendar[:, ORIGIN + LAG]
 
 
-def log_posterior(z, frame, table):
-    p, variation, _, log_means = unfold(z, frame)
-    y = AMOUNTS / frame.unit
+def log_posterior(z, scaling, table):
+    p, variation, _, log_means = unfold(z, scaling)
+    y = AMOUNTS / scaling.unit
     precision, ratio = y ** (2 - p) / variation**2, np.exp(log_means[:, SEEN]) / y
     deviance = (ratio ** (1 - p) - 1) / (p - 1) + (ratio ** (2 - p) - 1) / (2 - p)
     where = np.broadcast_arrays((p - 1.1) / 0.8 * 59, (np.log(precision) + 1) / 4 * 99)
@@ -71,23 +71,23 @@ def log_posterior(z, frame, table):
     return np.sum(normaliser - precision * deviance, axis=1) - np.sum(z**2, axis=1) / 2
 
 
-def metropolis(frame):
+def metropolis(scaling):
     """Each chain's average of every quantity. Proposals are shaped by the chains during the first half."""
     random, table = np.random.default_rng(0), normaliser_table()
     z = 0.1 * random.standard_normal((CHAINS, 27))
-    current, kept = log_posterior(z, frame, table), []
+    current, kept = log_posterior(z, scaling, table), []
     for sweep in range(SWEEPS):
         if sweep % 50 == 0 and sweep < SWEEPS // 2:
             root = np.linalg.cholesky(np.cov(z.T)) * 0.35
         proposal = z + np.einsum("ck,dk->cd", random.standard_normal(z.shape), root)
-        proposed = log_posterior(proposal, frame, table)
+        proposed = log_posterior(proposal, scaling, table)
         accept = np.log(random.random(CHAINS)) < proposed - current
         z[accept], current[accept] = proposal[accept], proposed[accept]
         if sweep >= SWEEPS // 2 and sweep % 10 == 0:
-            power, variation, calendar_step, log_means = unfold(z, frame)
+            power, variation, calendar_step, log_means = unfold(z, scaling)
             means = np.exp(log_means[:, ~SEEN])
-            reserve = frame.unit * means.sum(axis=1)
-            square = reserve**2 + frame.unit**2 * np.sum(variation**2 * means**power, axis=1)
+            reserve = scaling.unit * means.sum(axis=1)
+            square = reserve**2 + scaling.unit**2 * np.sum(variation**2 * means**power, axis=1)
             kept.append(np.column_stack([reserve, square, power, variation, calendar_step]))
     reserve, square, *parameters = np.mean(kept, axis=0).T
     variance = square - 2 * reserve * reserve.mean() + reserve.mean() ** 2
@@ -111,7 +111,7 @@ def both():
         learnt = result.lines["all"].parameters
         means = [learnt[name].mean for name in ("power", "variation", "calendar_step")]
         filtered.append([result.total.mean, result.total.sd, *means])
-    return np.array(filtered), metropolis(state.fit.clouds["all"].frame)
+    return np.array(filtered), metropolis(state.fit.posteriors["all"].scaling)
 
 
 @pytest.mark.parametrize("column", range(5), ids=["reserve", "sd", "power", "variation", "calendar_step"])

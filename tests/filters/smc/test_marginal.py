@@ -15,9 +15,9 @@ def test_state_stays_the_same_size_and_positive_definite_for_hundreds_of_steps()
     events, settings = split(event(cells), "diagonal"), quick(horizon=5, particles=16, scenarios=50)
     early, _ = run(events[:30], settings)
     late, (result,) = run([event([cell for each in events[30:] for cell in each.cells])], state=early)
-    before, after = early.fit.clouds["motor"], late.fit.clouds["motor"]
+    before, after = early.fit.posteriors["motor"], late.fit.posteriors["motor"]
     assert after.gaussians.covariance.shape == before.gaussians.covariance.shape
-    assert len(after.frame.volumes) == len(before.frame.volumes)
+    assert len(after.scaling.volumes) == len(before.scaling.volumes)
     size = len(after.factors)
     for packed in after.gaussians.covariance:
         lower = np.zeros((size, size))
@@ -50,8 +50,8 @@ def test_lines_share_a_shock_as_a_joint_gaussian_would():
         [[0, 0.2, 0, 0, 0], [shared, 0.2, own, 0, 0], [0, 0, 0, 0.2, 0], [shared, 0, 0, 0.2, own]]
     )
     gain = np.linalg.solve(loads @ loads.T + noise**2 * np.eye(4), loads[:, 0])
-    for cloud in state.fit.clouds.values():
-        mean, variance = cloud.moments(np.searchsorted(cloud.factors, [label(Kind.SHOCK, 2)]))
+    for posterior in state.fit.posteriors.values():
+        mean, variance = posterior.moments(np.searchsorted(posterior.factors, [label(Kind.SHOCK, 2)]))
         assert mean[0] == pytest.approx(gain @ [0, 0.3, 0, -0.1], abs=1e-10)
         assert variance[0, 0] == pytest.approx(1 - gain @ loads[:, 0], abs=1e-10)
 

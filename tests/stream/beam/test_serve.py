@@ -12,7 +12,7 @@ from state_store.disk import DiskStorage
 from stream.beam import serve, source_adapter
 from stream.beam.runners import choose_runner
 from stream.beam.serve import Feeds, serve_on
-from stream.beam.staging import Scratch
+from stream.beam.staging import Staging
 from stream.reading.options import ReadOptions
 from stream.sources.kafka_settings import KafkaSettings
 from tests.support.daemons import FEW, as_csv, contents, diagonals, eventually, filled, history, opened
@@ -73,7 +73,7 @@ def test_the_command_gives_results_while_it_runs_and_stops_cleanly(tmp_path):
 
 def test_a_file_stays_until_the_store_has_it_whatever_fails(tmp_path, monkeypatch):
     """The disk is full for a while, and then the first receipt of a commit is lost."""
-    create, write, failures, lost = DiskStorage.create, Scratch.write, [], []
+    create, write, failures, lost = DiskStorage.create, Staging.write, [], []
     full = threading.Event()
 
     def create_unless_full(self, key, data):
@@ -86,7 +86,7 @@ def test_a_file_stays_until_the_store_has_it_whatever_fails(tmp_path, monkeypatc
         return lost.append(name) if b"taken" in data and not lost else write(self, name, data)
 
     monkeypatch.setattr(DiskStorage, "create", create_unless_full)
-    monkeypatch.setattr(Scratch, "write", lose_one)
+    monkeypatch.setattr(Staging, "write", lose_one)
     monkeypatch.setattr(source_adapter, "RESEND_SECONDS", 0.5)
     store, inbox = tmp_path / "store", tmp_path / "inbox"
     full.set()

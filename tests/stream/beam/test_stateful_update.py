@@ -16,9 +16,9 @@ from evoreserve.beam import ClosePeriods, UpdateReserves
 from filters.errors import InputError
 from state_store.disk import DiskStorage
 from state_store.store import Store
-from stream.beam.stateful_update import Job, Receipt, TakeInOrder
+from stream.beam.stateful_update import Delivery, Job, TakeInOrder
 from stream.beam.windows import DAY, CalendarWindows
-from stream.portfolios.settings_policy import Policy
+from stream.portfolios.settings_policy import SettingsPolicy
 from tests.stream.beam.notes import SEEN, note
 from tests.support.daemons import SMALL, contents, diagonals, filled, history, message, opened, reserves
 
@@ -146,13 +146,13 @@ def test_a_stale_copy_of_a_table_does_not_undo_its_correction(tmp_path):
     with opened(tmp_path) as portfolios:
         right = [portfolios.take(table, "name").result for table in (first, second)]
     stale = Job(msgspec.json.encode(first), "name", "receipt", length=0).keyed("motor")
-    take = beam.ParDo(TakeInOrder(str(tmp_path), Policy(SMALL))).with_outputs("receipts")
+    take = beam.ParDo(TakeInOrder(str(tmp_path), SettingsPolicy(SMALL))).with_outputs("receipts")
 
     [[(_, receipt)]] = through(
         beam.Create([stale]), lambda jobs: jobs | take, ["receipts"], "FnApiRunner", []
     )
 
-    assert "moved on" in msgspec.msgpack.decode(receipt, type=Receipt).failed
+    assert "moved on" in msgspec.msgpack.decode(receipt, type=Delivery).failed
     assert history(tmp_path, "motor") == right
 
 

@@ -6,7 +6,7 @@ import stream.daemon.service
 import stream.portfolios.portfolio
 from state_store.errors import DamagedStore
 from stream.daemon.service import Busy, Daemon, Stopping
-from stream.daemon.worker_pool import Turns
+from stream.daemon.worker_pool import WorkerPool
 from stream.update import update
 from tests.support.daemons import (
     contents,
@@ -27,7 +27,7 @@ def sent(daemon, event):
 
 
 def test_keys_take_turns_and_each_keeps_its_order():
-    turns, gate, order = Turns(1), threading.Event(), []
+    turns, gate, order = WorkerPool(1), threading.Event(), []
     turns.submit("gate", gate.wait)
     for job in ("a1", "a2", "a3", "b1", "b2"):
         turns.submit(job[0], lambda job=job: order.append(job))

@@ -4,27 +4,27 @@ import numba
 import numpy as np
 import pytest
 
-from filters.kernels.runtime.threads import for_each, spread, spreading
+from filters.kernels.runtime.threads import for_each, run_in_chunks, running_in_chunks
 from filters.kernels.runtime.work_queue import claimed
 
 
 @numba.njit(nogil=True)
-def tally(pieces, counts):
-    for piece in claimed(pieces):
-        counts[piece] += 1
+def tally(queue, counts):
+    for chunk in claimed(queue):
+        counts[chunk] += 1
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize("count", [0, 1, 300_000])
 def test_every_piece_is_done_once(count, threads):
     counts = np.zeros(count + 1, dtype=int)
-    spread(tally, count, threads, counts)
+    run_in_chunks(tally, count, threads, counts)
     assert counts.tolist() == [1] * count + [0]
 
 
 def test_other_threads_work_during_the_block():
     begun = threading.Event()
-    with spreading(lambda pieces: begun.set(), 2, 2):
+    with running_in_chunks(lambda queue: begun.set(), 2, 2):
         assert begun.wait(30)
 
 
