@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels.common.order_statistics import ranked
 from filters.results import Distribution, Interval, RiskAdjustment, Summary
 
 # One year in two hundred, at which Solvency II sets capital.
@@ -41,7 +40,7 @@ def distribution(mean: float, payments: Floats | None, levels: Sequence[float]) 
     if payments is None:
         zeros = dict.fromkeys(keys, 0.0)
         return Distribution(mean=mean, sd=0.0, low=0.0, high=0.0, quantiles=zeros, tvar=zeros)
-    ordered, count = _ordered_at(payments, [0.05, 0.95, *levels]), len(payments)
+    ordered, count = np.sort(payments), len(payments)
     starts = [_tail_start(level, count) for level in levels]
     return Distribution(
         mean=mean,
@@ -51,12 +50,6 @@ def distribution(mean: float, payments: Floats | None, levels: Sequence[float]) 
         quantiles={key: _quantile(ordered, level) for key, level in zip(keys, levels, strict=True)},
         tvar={key: float(ordered[at:].sum()) / (count - at) for key, at in zip(keys, starts, strict=True)},
     )
-
-
-def _ordered_at(payments: Floats, levels: Sequence[float]) -> Floats:
-    """In order as far as the quantiles and the tails at some levels need."""
-    ranks = {_tail_start(level, len(payments)) - below for level in levels for below in (0, 1)}
-    return ranked(np.ascontiguousarray(payments), np.array(sorted(ranks), dtype=np.int64).clip(min=0))
 
 
 def _quantile(ordered: Floats, level: float) -> float:
@@ -118,7 +111,7 @@ def risk_adjustment(
     confidence: float, mean: float, lines: Mapping[str, Floats], total: Floats, names: Iterable[str]
 ) -> RiskAdjustment:
     """The quantile less the mean, and never below zero."""
-    quantile = _quantile(_ordered_at(total, [confidence]), confidence)
+    quantile = _quantile(np.sort(total), confidence)
     amount, shares = max(quantile - mean, 0.0), tail_shares(lines, total, [confidence])
     return RiskAdjustment(
         confidence=confidence,
@@ -138,4 +131,4 @@ def standard_error(values: Floats, ancestor_groups: Integers) -> float:
 def interval(values: Floats, weights: Floats, sample: Integers) -> Interval:
     """The weighted mean, and the 5% and 95% points of a sample that follows the weights."""
     ranks = np.array([0.05 * len(sample), 0.95 * len(sample)], dtype=np.int64)
-    return Interval(float(np.sum(values * weights)), *ranked(values[sample], ranks)[ranks].tolist())
+    return Interval(float(np.sum(values * weights)), *np.sort(values[sample])[ranks].tolist())

@@ -158,11 +158,6 @@ def turn_out(typing: Any, table: Any, particles: Any, work: Any, column: Any) ->
 
 
 @intrinsic
-def lane(typing: Any, value: Any, position: Any) -> Any:
-    return types.float64(_LANES, types.intp), lambda context, code, _, values: code.extract_element(*values)
-
-
-@intrinsic
 def with_lane(typing: Any, value: Any, position: Any, number: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.insert_element(values[0], values[2], values[1])

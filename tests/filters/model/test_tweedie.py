@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 from filters.kernels.common import tweedie as kernels
 from filters.kernels.marginal import moment_matching
-from filters.kernels.runtime.simd import WIDTH, get, lane, put, same
+from filters.kernels.runtime.simd import WIDTH, get, put, same
 from filters.kernels.runtime.simd_math import workspace
 from filters.model import tweedie
 
@@ -120,7 +120,11 @@ def tilt(amount, dispersion, power, mean, variance):
     found = moment_matching.by_tweedie(
         amount, same(dispersion), same(power), same(mean), same(variance), workspace(moment_matching.TERMS)
     )
-    return lane(found.log_likelihood, 0), lane(found.mean, 3), lane(found.variance, 7)
+    rows = workspace(3)
+    put(rows, 0, found.log_likelihood)
+    put(rows, 1, found.mean)
+    put(rows, 2, found.variance)
+    return rows[0, 0], rows[1, 3], rows[2, 7]
 
 
 def test_a_cells_posterior_matches_fine_quadrature():
