@@ -96,6 +96,15 @@ def fit_cells(
     return _run(state, changes, Fit(), entries(state.ledger), threads, observer)
 
 
+def refitted(state: State, threads: int | None) -> Fitted:
+    """The same ledger under the state's settings and horizon, as if they had held all along."""
+    unchanged = changes_in(state, InputCells({}, {}, {}))
+    with suppress(LateData):
+        return _run(state, unchanged, Fit(), entries(state.ledger), threads, None)
+    state = replace(state, ledger=renumbered(state.ledger, _grouping(state)))
+    return _run(state, unchanged, Fit(), entries(state.ledger), threads, None)
+
+
 def _run(
     state: State,
     changes: Changes,

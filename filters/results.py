@@ -6,17 +6,27 @@ from msgspec import Struct
 
 from filters.triangle.judgement import Judgement
 
-AlertKind = Literal["period", "origin", "line", "cell"]
+AlertKind = Literal["period", "origin", "line", "case_adequacy", "cell"]
 
 
 class Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """A part of a result. What is None does not apply, and is left out of the JSON."""
 
 
+class VarianceShares(Record, frozen=True, kw_only=True):
+    """Where a reserve's variance comes from. They sum to 1."""
+
+    process: float  # Chance in the payments themselves.
+    parameters: float  # What the data leave unknown about the past.
+    future_trends: float  # Future steps of inflation and of the calendar effect.
+    systemic: float  # Changes that no triangle shows until they happen.
+
+
 class Summary(Record, frozen=True, kw_only=True):
     """The outstanding claims of an origin, a line or a portfolio. Levels are keys, like "0.75".
 
-    `low` and `high` bound a 90% interval, whatever the levels.
+    `low` and `high` bound a 90% interval, whatever the levels. Where case reserves are known,
+    `ibnr` = `mean` + `open_at_horizon` − `case_reserve`. An origin has no `variance_shares`.
     """
 
     paid: float
@@ -32,6 +42,10 @@ class Summary(Record, frozen=True, kw_only=True):
     exposure: float | None = None
     loss_ratio: float | None = None
     present_value: float | None = None
+    case_reserve: float | None = None
+    open_at_horizon: float | None = None
+    ibnr: float | None = None
+    variance_shares: VarianceShares | None = None
 
 
 class Interval(Struct, frozen=True):
@@ -42,6 +56,28 @@ class Interval(Struct, frozen=True):
     high: float
 
 
+class View(Record, frozen=True, kw_only=True):
+    """A line's reserve by one view alone, and that view's share in the forecast."""
+
+    mean: float
+    sd: float
+    weight: float
+
+
+class CalendarShock(Record, frozen=True, kw_only=True):
+    """The latest diagonal ran far from its forecast, and the next one will show whether that lasts.
+
+    `size` is the share by which it did. `reading` is the likelier of the two; the reserve is their mixture.
+    """
+
+    period: str
+    size: float
+    reading: Literal["temporary", "lasting"]
+    chance_lasting: float
+    mean_if_temporary: float
+    mean_if_lasting: float
+
+
 class LineSummary(Summary, frozen=True, kw_only=True):
     """`allocated_margin` is the line's part of the portfolio's risk margin."""
 
@@ -49,6 +85,8 @@ class LineSummary(Summary, frozen=True, kw_only=True):
     cash_flows: dict[str, float]
     origins: dict[str, Summary]
     parameters: dict[str, Interval]
+    views: dict[str, View] | None = None  # `paid` and `case`, where case reserves are in the forecast.
+    calendar_shock: CalendarShock | None = None
 
 
 class Distribution(Record, frozen=True, kw_only=True):
@@ -184,6 +222,8 @@ class Result(Record, frozen=True, kw_only=True):
     one_year: OneYear | None = None
     movement: Movement | None = None
     actual_vs_expected: ActualVsExpected | None = None
+    # Of the changes in incurred, where `actual_vs_expected` is of payments.
+    incurred_vs_expected: ActualVsExpected | None = None
     alerts: tuple[Alert, ...]
     diagnostics: Diagnostics
     warnings: tuple[str, ...]

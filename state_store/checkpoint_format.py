@@ -20,7 +20,7 @@ from filters.smc.state import Expectations, Fit, State
 from filters.triangle.ledger import Ledger
 from filters.triangle.periods import Timeline
 
-FORMAT = 1
+FORMAT = 2
 _FORMAT, _HEADER, _CHECKSUM = b"evoreserve.format", b"evoreserve.state", b"evoreserve.xxh3"
 _LISTS = {"mean": pa.float64(), "covariance": pa.float64(), "psi": pa.float64(), "lineage": pa.int64()}
 
@@ -143,7 +143,7 @@ def load(buffer: pa.Buffer | bytes) -> State:
             raise InputError(
                 f"the checkpoint has format {version}, and this release reads {FORMAT}. Upgrade evoreserve."
             )
-        if not is_sound or version != FORMAT:
+        if not is_sound or version != again or version < 1:
             raise DamagedCheckpoint("its checksum does not match")
         header = msgspec.json.decode(schema.metadata[_HEADER], type=Header)
         posteriors = {

@@ -7,7 +7,7 @@ from msgspec import Raw, Struct
 
 from state_store.errors import DamagedStore, UnusableStore
 
-FORMAT = 1
+FORMAT = 2
 NULL = Raw(b"null")
 _HEAD, _NECK, _TAIL = b'{"sha256":"', b'","commit":', b"}\n"
 _BODY = len(_HEAD) + 64 + len(_NECK)

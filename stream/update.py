@@ -32,7 +32,7 @@ def update(state: State, event: Event, threads: int | None = None) -> tuple[Stat
         portfolio=state.portfolio,
         sequence=state.sequence,
         event=event.id,
-        valuation=state.timeline.calendar_label(state.fit.now),
+        valuation=state.valuation,
         filter=state.settings.filter,
         horizon=state.horizon,
         total=outlook.total,
@@ -44,9 +44,10 @@ def update(state: State, event: Event, threads: int | None = None) -> tuple[Stat
         one_year=one_year(state, outlook, threads) if state.settings.one_year else None,
         movement=movement(before, state, fitted.changes) if before.sequence else None,
         actual_vs_expected=monitor.actual_vs_expected(),
-        alerts=alerts(monitor, len(outlook.lines)),
+        incurred_vs_expected=monitor.incurred,
+        alerts=alerts(monitor, outlook),
         diagnostics=Diagnostics(ess=fitted.ess),
-        warnings=warnings_of(fitted, outlook),
+        warnings=(*event.warnings, *warnings_of(fitted, outlook)),
         judgement=_judgement(state),
     )
 
@@ -59,6 +60,7 @@ def revalued(state: State, result: Result, threads: int | None = None) -> Result
         total=outlook.total,
         lines=outlook.lines,
         diversification_benefit=outlook.diversification_benefit,
+        cash_flows=outlook.cash_flows,
         discounted=outlook.discounted,
         risk_adjustment=outlook.risk_adjustment,
         one_year=one_year(state, outlook, threads) if state.settings.one_year else None,
@@ -74,7 +76,7 @@ def warm_up(settings: Settings) -> None:
     """Compile or load the kernels, so that the first real event does not wait for them."""
     small = Settings(filter=settings.filter, particles=16, scenarios=16, horizon=3)
     cells = [
-        Cell(line=line, origin=origin, development=j, incremental=(9.0 + origin) / j)
+        Cell(line=line, origin=origin, development=j, incremental=(9.0 + origin) / j, case_reserve=9.0 / j)
         for line in "ab"
         for origin in range(1, 4)
         for j in range(1, 5 - origin)

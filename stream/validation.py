@@ -7,11 +7,10 @@ from itertools import pairwise
 from filters import limits
 from filters.errors import InputError
 from filters.fit import filter_of
-from filters.paper import checks as checks
 from filters.smc.memory import bytes_needed
 from filters.smc.state import State
 from filters.triangle.changes import InputCells, Place
-from filters.triangle.ledger import Entry, Row
+from filters.triangle.ledger import CaseEntry, Entry, Row
 from filters.triangle.periods import parse_period
 from stream.events.cells import Event
 from stream.events.diagonals import largest_development
@@ -59,6 +58,7 @@ def _with_timeline(state: State, event: Event) -> State:
 
 def _input_cells(event: Event) -> InputCells:
     amounts: dict[Place, dict[int, Entry]] = defaultdict(dict)
+    case_amounts: dict[Place, dict[int, CaseEntry]] = defaultdict(dict)
     exposures: dict[Place, float] = {}
     numbers = {origin: parse_period(origin).number for origin in {cell.origin for cell in event.cells}}
     for cell in event.cells:
@@ -74,12 +74,19 @@ def _input_cells(event: Event) -> InputCells:
                     f"{where} has development {cell.development} twice "
                     f"({first.amount:,} and {given.amount:,}). Keep one."
                 )
-    return InputCells(dict(amounts), exposures)
+        if cell.case_amount is not None:
+            case = CaseEntry(cell.development, float(cell.case_amount) + 0.0, cell.incurred is not None)
+            if (earlier := case_amounts[place].setdefault(cell.development, case)) != case:
+                raise InputError(
+                    f"{where} has two incurred amounts or case reserves at development {cell.development} "
+                    f"({earlier.amount:,} and {case.amount:,}). Keep one."
+                )
+    return InputCells(dict(amounts), exposures, dict(case_amounts))
 
 
 def _check_size(state: State, incoming: InputCells) -> None:
     timeline, settings = state.timeline, state.settings
-    places = {*incoming.amounts, *incoming.exposures}
+    places = {*incoming.amounts, *incoming.exposures, *incoming.case_amounts}
     lines = len({*state.ledger, *(line for line, _ in places)})
     if lines > limits.LINES:
         raise InputError(f"it makes {lines:,} lines, and {limits.LINES} is the most. Split the portfolio.")

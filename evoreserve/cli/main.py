@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from evoreserve.cli.common.streams import use_utf8
 from filters.errors import InputError
 from state_store.errors import DamagedStore
 
@@ -41,6 +42,10 @@ class BadInput(click.ClickException):
 
 
 class Commands(click.Group):
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        use_utf8()
+        return super().main(*arguments, **keywords)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

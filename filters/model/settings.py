@@ -27,7 +27,7 @@ _BOUNDS = {
 }
 RATES = (-0.1, 0.9)
 # These say how a fit is valued, and can change without fitting again.
-VALUATION = frozenset({"quantiles", "discount", "risk_adjustment", "one_year", "one_year_paths"})
+VALUATION = frozenset({"quantiles", "discount", "risk_adjustment", "one_year", "one_year_paths", "paid_only"})
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -53,6 +53,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     risk_adjustment: float | None = None
     one_year: bool = False
     one_year_paths: int = 2_000
+    paid_only: bool = False
 
     def __post_init__(self) -> None:
         for name, (low, high) in _BOUNDS.items():

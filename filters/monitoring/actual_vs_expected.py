@@ -66,6 +66,7 @@ class Monitor:
 
     before: State
     steps: dict[int, StepOutcome] = field(default_factory=dict)
+    incurred: ActualVsExpected | None = None
 
     def start(self) -> None:
         self.steps = {}

@@ -5,6 +5,7 @@ from typing import get_args
 
 from filters.monitoring.actual_vs_expected import Monitor, StepOutcome
 from filters.number_format import decimals_for
+from filters.reserve.forecast import Forecast
 from filters.results import Alert, AlertKind, CellOutcome, GroupOutcome
 
 # Under the model, the chance that one step raises an alert about its whole period or origin, about any one
@@ -14,9 +15,8 @@ WHOLE_ALARM, LINE_ALARM, CELL_ALARM = 0.03, 0.01, 0.01
 MATERIAL = 0.01
 
 
-def alerts(monitor: Monitor, lines: int) -> tuple[Alert, ...]:
-    """`lines` counts the lines of the portfolio."""
-    found = [alert for step in monitor.steps.values() for alert in _of_a_step(step, lines)]
+def alerts(monitor: Monitor, outlook: Forecast) -> tuple[Alert, ...]:
+    found = [alert for step in monitor.steps.values() for alert in _of_a_step(step, len(outlook.lines))]
     kinds = get_args(AlertKind)
     return tuple(sorted(found, key=lambda each: (kinds.index(each.kind), -abs(each.percentile - 0.5))))
 

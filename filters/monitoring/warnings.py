@@ -108,7 +108,7 @@ def _about_coverage(model: Model, rows: Rows, oldest: int, now: int) -> Iterator
 def _about_judgement(state: State) -> Iterator[str]:
     """A judgement that meets nothing is most likely a slip."""
     judgement = state.settings.judgement
-    for each in (*judgement.exclude, *judgement.loss_ratio, *judgement.inflation):
+    for each in judgement.items:
         lines = [rows for line, rows in state.ledger.items() if each.covers(state.portfolio, line)]
         if not lines and each.portfolio in (None, state.portfolio):
             yield f"A judgement names the line {each.line}, which this portfolio does not have."
@@ -118,7 +118,7 @@ def _about_judgement(state: State) -> Iterator[str]:
             e.development == cell.development for row in rows.values() for e in row.entries
         ):
             yield f"Origin {cell.origin} has no cell at development {cell.development} to exclude."
-    for ratio in judgement.loss_ratio:
+    for ratio in (*judgement.loss_ratio, *judgement.bornhuetter_ferguson):
         rows = _rows_of(state, ratio.portfolio, ratio.line, ratio.origin)
         if rows is not None and not any(row.entries and (row.exposure or 0) > 0 for row in rows.values()):
             yield f"The expected loss ratio of origin {ratio.origin} is unused: it needs a cell and an exposure."

@@ -139,7 +139,7 @@ def _reserve_again(
         origins, developments = (each.tolist() for each in cells[line])
         for origin, j, amount in zip(origins, developments, payments[path].tolist(), strict=True):
             amounts.setdefault((line, origin), {})[j] = Entry(j, amount, cumulative=False)
-    later = fit_cells(_small_copy(state, path), InputCells(amounts, {}), threads=1).state
+    later = fit_cells(_small_copy(state, path), InputCells(amounts, {}, {}), threads=1).state
     model, remaining = later.model, {}
     for line in paid:
         left = outstanding(later, model, line)

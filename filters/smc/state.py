@@ -43,6 +43,15 @@ class State:
         return sum(posterior.nbytes for posterior in self.fit.posteriors.values()) + 300 * cells
 
     @property
+    def valuation(self) -> str:
+        """The latest calendar period of any payment; before the first, of any case reserve."""
+        rows = ((origin, row) for rows in self.ledger.values() for origin, row in rows.items())
+        case = (
+            self.timeline.calendar(i, row.case_entries[-1].development) for i, row in rows if row.case_entries
+        )
+        return self.timeline.calendar_label(self.fit.now if self.fit.now >= 0 else max(case, default=0))
+
+    @property
     def model(self) -> Model:
         return Model(self.settings, self.timeline, self.horizon)
 

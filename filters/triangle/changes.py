@@ -1,12 +1,13 @@
 """Enter an event's cells in the ledger, and tell what is new from what is known or restated."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from filters.triangle.ledger import Entry, Ledger, Row, entries
+from filters.triangle.ledger import CaseEntry, Entry, Ledger, Row, entries
 
 Place = tuple[str, int]  # Line and origin.
 # Cells for which this is the same, given their origin and development, make one step; lowest first.
@@ -18,6 +19,7 @@ class InputCells(NamedTuple):
 
     amounts: dict[Place, dict[int, Entry]]
     exposures: dict[Place, float]
+    case_amounts: dict[Place, dict[int, CaseEntry]]
 
 
 class Changes(NamedTuple):
@@ -25,9 +27,11 @@ class Changes(NamedTuple):
     new: list[tuple[str, int, Entry]]
     restated: list[tuple[str, int, int]]  # Line, origin and development.
     exposures: list[Place]  # Those that are new or changed.
+    case_new: list[tuple[str, int, int]]
+    case_restated: list[tuple[str, int, int]]
 
     def __bool__(self) -> bool:
-        return bool(self.new or self.restated or self.exposures)
+        return bool(self.new or self.restated or self.exposures or self.case_new or self.case_restated)
 
 
 def enter(ledger: Ledger, incoming: InputCells, steps: int, grouping: Grouping) -> Changes:
@@ -65,8 +69,30 @@ def enter(ledger: Ledger, incoming: InputCells, steps: int, grouping: Grouping) 
         ordered = sorted([*row.entries, *added], key=lambda entry: entry.development)
         ledger[line][origin] = replace(row, entries=tuple(ordered))
         new += [(line, origin, entry) for entry in added]
+    case_changes = _enter_case_amounts(ledger, incoming)
     ledger = {line: dict(sorted(rows.items())) for line, rows in sorted(ledger.items())}
-    return Changes(ledger, new, sorted(restated), sorted(exposures))
+    return Changes(ledger, new, sorted(restated), sorted(exposures), *case_changes)
+
+
+def _enter_case_amounts(
+    ledger: Ledger, incoming: InputCells
+) -> tuple[list[tuple[str, int, int]], list[tuple[str, int, int]]]:
+    """Changes the ledger's own dicts, and gives the new cells and the restated ones."""
+    new, restated = [], []
+    for (line, origin), amounts in incoming.case_amounts.items():
+        row = ledger.setdefault(line, {}).get(origin, Row())
+        known = {each.development: each for each in row.case_entries}
+        given = replace(row, case_entries=tuple(amounts.values()))
+        for j, entry in amounts.items():
+            if j not in known:
+                new.append((line, origin, j))
+            elif entry == known[j] or given.case_reserves.get(j, math.nan) == row.case_reserves.get(j):
+                continue  # The same, if perhaps in the other spelling.
+            else:
+                restated.append((line, origin, j))
+            known[j] = entry
+        ledger[line][origin] = replace(row, case_entries=tuple(known[j] for j in sorted(known)))
+    return sorted(new), sorted(restated)
 
 
 def _agrees(row: Row, position: int, given: Entry) -> bool:

@@ -1,8 +1,9 @@
 """What the actuary knows and the triangle does not."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct
+from msgspec.structs import asdict
 
 from filters.triangle.periods import parse_period
 
@@ -40,6 +41,20 @@ class LossRatio(Scoped, frozen=True, kw_only=True):
         parse_period(self.origin)
 
 
+class BornhuetterFerguson(LossRatio, frozen=True, kw_only=True):
+    """The origin's reserve is this loss ratio times its exposure, times the share that is yet to be paid.
+
+    It touches no other origin, where a `LossRatio` is evidence about the level of its neighbours too.
+    """
+
+
+class Tail(Scoped, frozen=True, kw_only=True):
+    """Ultimate over paid at the horizon, give or take `sd`."""
+
+    factor: Annotated[float, Meta(ge=1.0, le=100.0)]
+    sd: Annotated[float, Meta(ge=0.0, le=100.0)] = 0.0
+
+
 class Inflation(Scoped, frozen=True, kw_only=True):
     """Yearly claims inflation from the valuation on, give or take `sd`.
 
@@ -55,14 +70,29 @@ class Judgement(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, o
     exclude: tuple[Exclusion, ...] = ()
     loss_ratio: tuple[LossRatio, ...] = ()
     inflation: tuple[Inflation, ...] = ()
+    tail: tuple[Tail, ...] = ()
+    bornhuetter_ferguson: tuple[BornhuetterFerguson, ...] = ()
+
+    def __add__(self, later: "Judgement") -> "Judgement":
+        """Where two are about the same thing, such as one line's tail, the later holds."""
+        return Judgement(**{kind: each + getattr(later, kind) for kind, each in asdict(self).items()})
+
+    @property
+    def items(self) -> tuple[Scoped, ...]:
+        return tuple(item for each in asdict(self).values() for item in each)
 
     @property
     def by_origin(self) -> tuple[Exclusion | LossRatio, ...]:
-        return (*self.exclude, *self.loss_ratio)
+        return (*self.exclude, *self.loss_ratio, *self.bornhuetter_ferguson)
+
+    @property
+    def in_fit(self) -> "Judgement":
+        """The part that the filter reads. The rest only changes the forecast, and needs no refit."""
+        return Judgement(exclude=self.exclude, loss_ratio=self.loss_ratio)
 
     def about(self, portfolio: str, line: str | None = None) -> "Judgement":
-        return Judgement(
-            exclude=tuple(each for each in self.exclude if each.covers(portfolio, line)),
-            loss_ratio=tuple(each for each in self.loss_ratio if each.covers(portfolio, line)),
-            inflation=tuple(each for each in self.inflation if each.covers(portfolio, line)),
-        )
+        kinds: dict[str, Any] = {
+            kind: tuple(item for item in each if item.covers(portfolio, line))
+            for kind, each in asdict(self).items()
+        }
+        return Judgement(**kinds)

@@ -17,6 +17,14 @@ class Entry(Struct, frozen=True, array_like=True):
     step: int = 0
 
 
+class CaseEntry(Struct, frozen=True, array_like=True):
+    """What was said of a cell's case reserve: the balance itself, or with `incurred` that plus paid to date."""
+
+    development: int
+    amount: float
+    incurred: bool
+
+
 class Increment(NamedTuple):
     """What was paid in `development` and the `periods` − 1 before it; 0 periods if that cannot be told."""
 
@@ -32,6 +40,7 @@ class Row(Struct, frozen=True, array_like=True, dict=True):
 
     entries: tuple[Entry, ...] = ()
     exposure: float | None = None
+    case_entries: tuple[CaseEntry, ...] = ()
 
     @cached_property
     def increments(self) -> tuple[Increment, ...]:
@@ -46,6 +55,28 @@ class Row(Struct, frozen=True, array_like=True, dict=True):
             paid, reached = paid + amount, entry.development
             result.append(Increment(reached, periods, float(amount), float(paid), entry.step))
         return tuple(result)
+
+    @cached_property
+    def paid_to_date(self) -> dict[int, Decimal]:
+        """By development, wherever it can be told: not after a missing increment."""
+        result, paid, reached = {}, Decimal(0), 0
+        for entry in self.entries:
+            if entry.cumulative or entry.development == reached + 1:
+                given = Decimal(repr(entry.amount))
+                paid = result[entry.development] = given if entry.cumulative else paid + given
+                reached = entry.development
+        return result
+
+    @cached_property
+    def case_reserves(self) -> dict[int, float]:
+        """By development. An incurred amount gives one only once its payments are known."""
+        return {
+            each.development: float(Decimal(repr(each.amount)) - self.paid_to_date[each.development])
+            if each.incurred
+            else each.amount
+            for each in self.case_entries
+            if not each.incurred or each.development in self.paid_to_date
+        }
 
     @property
     def paid(self) -> float:

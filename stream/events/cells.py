@@ -9,12 +9,14 @@ from msgspec import Meta, Struct
 from filters import limits
 from filters.errors import InputError
 from filters.triangle.periods import GRAINS, Timeline, parse_period
-
-Name = Annotated[str, Meta(min_length=1, max_length=limits.NAME_LENGTH)]
+from stream.events.audit import Audited, Name
 
 
 class Cell(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
-    """One row of the table. With neither amount it is no observation, and gives only its exposure."""
+    """One row of the table. With no amount at all it is no observation, and gives only its exposure.
+
+    `incurred` is paid to date plus case reserves, without IBNR. `case_reserve` is the balance at the period's end.
+    """
 
     line: Name = "all"
     origin: str | int
@@ -22,6 +24,8 @@ class Cell(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_d
     cumulative: float | None = None
     incremental: float | None = None
     exposure: float | None = None
+    incurred: float | None = None
+    case_reserve: float | None = None
 
     def __post_init__(self) -> None:
         parse_period(self.origin)
@@ -32,31 +36,43 @@ class Cell(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_d
             )
         if self.cumulative is not None and self.incremental is not None:
             raise InputError("the cell has both a cumulative and an incremental amount. Keep one.")
-        for value in (self.cumulative, self.incremental, self.exposure):
+        if self.incurred is not None and self.case_reserve is not None:
+            raise InputError("the cell has both an incurred amount and a case reserve. Keep one.")
+        for value in (self.cumulative, self.incremental, self.exposure, self.incurred, self.case_reserve):
             if value is not None and not (math.isfinite(value) and abs(value) <= limits.AMOUNT):
                 raise InputError(f"{value} is not an amount. Give a number within ±{limits.AMOUNT:g}.")
 
     @property
     def amount(self) -> float | None:
+        """What was paid, in the form that was given."""
         return self.incremental if self.cumulative is None else self.cumulative
 
+    @property
+    def case_amount(self) -> float | None:
+        """What is said of case reserves, in the form that was given."""
+        return self.case_reserve if self.incurred is None else self.incurred
 
-class Event(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    @property
+    def is_observed(self) -> bool:
+        return self.amount is not None or self.case_amount is not None
+
+
+class Event(Audited, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     """A diagonal, a row, a single cell or a whole triangle.
 
     `development_months` is needed only where development periods are shorter than origins,
     `first_age` where development 1 ends early, and `year_end` for fiscal years; see `Timeline`.
+    `warnings` are the sender's own, such as a reader's about a sheet that it left out; the result repeats them.
     """
 
-    id: Name
-    portfolio: Name = "default"
     cells: tuple[Cell, ...]
     development_months: Literal[1, 3, 6, 12] | None = None
     first_age: Annotated[int, Meta(ge=1, le=12)] | None = None
     year_end: Annotated[int, Meta(ge=1, le=12)] | None = None
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if all(cell.amount is None for cell in self.cells):
+        if not any(cell.is_observed for cell in self.cells):
             raise InputError("the event has no amount. Give a cell a `cumulative` or an `incremental`.")
         timeline = self.timeline
         if not timeline.first_age <= timeline.development_months <= timeline.origin_months:

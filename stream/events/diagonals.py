@@ -18,7 +18,7 @@ def calendar_of(cell: Cell, timeline: Timeline) -> int:
 
 def largest_development(events: Iterable[Event]) -> int:
     """The default horizon of a file."""
-    return max(cell.development for event in events for cell in event.cells if cell.amount is not None)
+    return max(cell.development for event in events for cell in event.cells if cell.is_observed)
 
 
 def known_at(event: Event, as_of: str | int | None) -> Event | None:
@@ -28,7 +28,7 @@ def known_at(event: Event, as_of: str | int | None) -> Event | None:
     timeline = event.timeline
     end = timeline.end_of(parse_period(as_of))
     cells = tuple(cell for cell in event.cells if timeline.calendar_end(calendar_of(cell, timeline)) <= end)
-    return replace(event, cells=cells) if any(cell.amount is not None for cell in cells) else None
+    return replace(event, cells=cells) if any(cell.is_observed for cell in cells) else None
 
 
 def split(event: Event, by: Order) -> list[Event]:
@@ -38,7 +38,7 @@ def split(event: Event, by: Order) -> list[Event]:
     exposures = {(cell.line, cell.origin): cell.exposure for cell in event.cells if cell.exposure is not None}
     groups: dict[int, list[Cell]] = defaultdict(list)
     for cell in event.cells:
-        if cell.amount is not None:
+        if cell.is_observed:
             period = calendar_of(cell, timeline) if by == "diagonal" else parse_period(cell.origin).number
             groups[period].append(replace(cell, exposure=exposures.get((cell.line, cell.origin))))
     return [

@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 from filters import limits
 from filters.errors import InputError
 from filters.triangle.periods import Period, parse_period
-from stream.events.cells import Name
+from stream.events.audit import Audited, Name
 
 _DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
@@ -51,7 +51,7 @@ class Payment(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omi
         return parse_period(self.origin)
 
 
-class Payments(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+class Payments(Audited, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     """Payments to gather, then the periods to close.
 
     `close` names the last period that is complete. `watermark` is a day before which no more payments
@@ -59,8 +59,6 @@ class Payments(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, om
     as in an event of cells, and need be given only once.
     """
 
-    id: Name
-    portfolio: Name = "default"
     payments: tuple[Payment, ...] = ()
     close: str | int | None = None
     watermark: str | None = None

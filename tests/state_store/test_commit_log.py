@@ -98,14 +98,14 @@ def test_a_name_never_becomes_a_path(tmp_path):
 
 def test_a_newer_format_is_refused_with_the_cure(tmp_path):
     store, files = written(tmp_path)
-    body = b'{"format":2,"whatever":"else"}'
+    body = b'{"format":99,"whatever":"else"}'
     files[-1].write_bytes(
         b'{"sha256":"%s","commit":%s}\n' % (hashlib.sha256(body).hexdigest().encode(), body)
     )
-    with pytest.raises(UnusableStore, match=r"has format 2.*Upgrade"):
+    with pytest.raises(UnusableStore, match=r"has format 99.*Upgrade"):
         store.latest("motor")
-    (tmp_path / MARKER).write_text('{"format": 2}')
-    with pytest.raises(UnusableStore, match=r"has format 2.*Upgrade"):
+    (tmp_path / MARKER).write_text('{"format": 99}')
+    with pytest.raises(UnusableStore, match=r"has format 99.*Upgrade"):
         Store(tmp_path, create=True)
 
 

@@ -60,6 +60,9 @@ FLAGS = {
         "--one-year", is_flag=True, default=None, help="Add next year's claims development result. Slower."
     ),
     "one_year_paths": click.option("--one-year-paths", type=int, metavar="N", help="Default: 2,000."),
+    "paid_only": click.option(
+        "--paid-only", is_flag=True, default=None, help="Leave case reserves out of the forecast."
+    ),
     "threads": click.option("--threads", type=int, metavar="N", help="Default: every core."),
 }
 
