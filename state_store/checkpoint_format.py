@@ -16,7 +16,7 @@ from filters.model import factors
 from filters.model.glm import Scaling
 from filters.model.settings import Settings
 from filters.smc.particles import Posterior
-from filters.smc.state import Expectations, Fit, State
+from filters.smc.state import Expectations, Fit, State, Tails
 from filters.triangle.ledger import Ledger
 from filters.triangle.periods import Timeline
 
@@ -47,6 +47,7 @@ class Header(Struct):
     ledger: Ledger
     expectations: Expectations
     opening: int = 0
+    tails: Tails = {}
 
 
 def dump(state: State) -> pa.Buffer:
@@ -67,6 +68,7 @@ def dump(state: State) -> pa.Buffer:
         state.ledger,
         state.expectations,
         fit.opening,
+        state.tails,
     )
     names = next((list(posterior.parameters) for posterior in fit.posteriors.values()), [])
     fields = [(name, pa.float64()) for name in ("weight", *names)]
@@ -163,6 +165,7 @@ def load(buffer: pa.Buffer | bytes) -> State:
         header.ledger,
         fit,
         header.expectations,
+        header.tails,
     )
 
 

@@ -15,7 +15,7 @@ from filters.reserve.scenarios import FutureCells, Scenarios, outstanding, proje
 from filters.results import Discounted, Interval, LineSummary, RiskAdjustment, Summary
 from filters.smc import resampling
 from filters.smc.particles import Posterior
-from filters.smc.state import Expectations, State
+from filters.smc.state import Expectations, State, Tails
 
 
 class LineForecast(NamedTuple):
@@ -35,12 +35,25 @@ class Forecast(NamedTuple):
     cash_flows: dict[str, float]
     payments: Floats  # The scenarios of the total.
     details: dict[str, LineForecast]  # For the lines that have anything outstanding.
+    horizon: int
     discounted: Discounted | None
     risk_adjustment: RiskAdjustment | None
 
     @property
     def expectations(self) -> Expectations:
-        return {line: _of_each_origin(each.origins, each.means) for line, each in self.details.items()}
+        return {
+            line: _of_each_origin(each.origins[within], each.means[within])
+            for line, each in self.details.items()
+            if (within := each.developments <= self.horizon).any()
+        }
+
+    @property
+    def tails(self) -> Tails:
+        return {
+            line: dict(zip(each.origins[beyond].tolist(), each.means[beyond].tolist(), strict=True))
+            for line, each in self.details.items()
+            if (beyond := each.developments > self.horizon).any()
+        }
 
 
 def forecast(state: State, threads: int | None = None) -> Forecast:
@@ -77,7 +90,7 @@ def forecast(state: State, threads: int | None = None) -> Forecast:
     valued = _valued(
         state, total, lines, {line: each.present_values for line, each in details.items()}, values
     )
-    return Forecast(total, lines, benefit, flows, payments, details, *valued)
+    return Forecast(total, lines, benefit, flows, payments, details, state.horizon, *valued)
 
 
 def by_origin(origins: Integers, developments: Integers) -> FutureCells:

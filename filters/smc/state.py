@@ -12,6 +12,8 @@ from filters.triangle.periods import Timeline
 
 # By line and origin, the mean of each outstanding cell. The last of them is at the horizon.
 Expectations = dict[str, dict[int, tuple[float, ...]]]
+# By line and origin, what a tail factor adds to the reserve after the horizon.
+Tails = dict[str, dict[int, float]]
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class State:
     ledger: Ledger = field(default_factory=dict)
     fit: Fit = field(default_factory=Fit)
     expectations: Expectations = field(default_factory=dict)  # Those of the latest result.
+    tails: Tails = field(default_factory=dict)  # The same.
 
     @property
     def nbytes(self) -> int:
