@@ -13,6 +13,7 @@ from stream.reading.formats.detect import open_tables
 from stream.reading.options import MONTHS, ReadOptions
 from stream.reading.parse.headers import check_roles, line_named, listed, role_of, words
 from stream.reading.parse.layout import Layout, Table, check_cells, holds_other_measure, layout_of
+from stream.reading.triangles.case_reserves import settle_case_reserves
 from stream.reading.triangles.cumulative import drop_future, settle_kinds
 from stream.reading.triangles.description import describe
 from stream.reading.triangles.raw_cells import Fact, triangle_facts
@@ -43,7 +44,10 @@ def read_table(source: object, options: ReadOptions = ReadOptions()) -> Reading:
     check_cells(len(facts), place)
     facts = without_totals(facts, warnings)
     drop_future(facts, options, warnings)
+    case = [fact for fact in facts if fact.measure != "paid"]
+    facts = [fact for fact in facts if fact.measure == "paid"]
     inferred = settle_kinds(facts, warnings)
+    facts += settle_case_reserves(case, facts, warnings)
     portfolios: dict[str, list[Fact]] = defaultdict(list)
     for fact in facts:
         portfolios[fact.portfolio].append(fact)
@@ -83,7 +87,7 @@ def _paid_tables(
         if layout.shape == "exposure" or "amount" in options.columns:
             return False
         match = role_of(table.headers[layout.roles["amount"][0]])
-        return match == ("amount", 4) or (not (match and match[1] < 3) and holds_other_measure(table))
+        return match == ("incurred", 0) or (not (match and match[1] < 3) and holds_other_measure(table))
 
     others = [table for table, layout in laid_out if is_other(table, layout)]
     if len(others) == sum(layout.shape != "exposure" for _, layout in laid_out) > 0:

@@ -4,6 +4,7 @@ import calendar
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from filters.errors import InputError
-from filters.triangle.periods import parse_period
+from filters.triangle.periods import Period, parse_period
 from stream.events.cells import Event
 from stream.events.diagonals import calendar_of
 from stream.reading.formats.dataframes import from_arrow
 from stream.reading.options import Grain, ReadOptions
-from stream.reading.parse.headers import assign, listed
+from stream.reading.parse.headers import CASE_ROLES, assign, listed
 from stream.reading.parse.labels import Labels
 from stream.reading.parse.layout import Table, check_cells
 
@@ -32,7 +33,7 @@ def from_chainladder(triangle: Any, options: ReadOptions, warnings: list[str]) -
     roles = assign([*measures, *levels], options.columns, _PLACE)
     money = {
         role: roles[role][0]
-        for role in ("amount", "exposure")
+        for role in ("amount", "exposure", *CASE_ROLES)
         if role in roles and roles[role][0] < len(measures)
     }
     if "amount" not in money and len(measures) > 1:
@@ -55,14 +56,20 @@ def from_chainladder(triangle: Any, options: ReadOptions, warnings: list[str]) -
     ends = np.asarray(triangle.valuation).astype("datetime64[M]").reshape(values.shape[2:], order="F")
     known = (ends >= starts[:, None]) & (ends <= np.datetime64(triangle.valuation_date, "M"))
     paid = _with_zeros(values[:, 0], ends, known, triangle.is_cumulative, warnings)
-    series, origins, ages = np.nonzero(known & ~np.isnan(paid))
+    case = {
+        measures[money[role]]: _case_with_zeros(values[:, at], paid, role, triangle.is_cumulative)
+        for at, role in enumerate(money)
+        if role in CASE_ROLES
+    }
+    series, origins, ages = np.nonzero(known & ~np.isnan([paid, *case.values()]).all(axis=0))
     columns = {
         level: pa.array([name.split("\0")[i] for name in names.texts]).take(series)
         for i, level in enumerate(kept)
     }
     columns["origin"] = pa.array(starts[origins].astype("datetime64[D]"))
     columns["valuation"] = pa.array((ends[origins, ages] + 1).astype("datetime64[D]") - 1)
-    columns[measures[money["amount"]]] = pa.array(paid[series, origins, ages])
+    columns[measures[money["amount"]]] = pa.array(paid[series, origins, ages], from_pandas=True)
+    columns |= {name: pa.array(own[series, origins, ages], from_pandas=True) for name, own in case.items()}
     if "exposure" in money:
         exposures = np.where(known, values[:, 1], np.nan)
         last = exposures.shape[-1] - 1 - np.argmax(~np.isnan(exposures[..., ::-1]), axis=-1)
@@ -124,13 +131,47 @@ def _with_zeros(
     return np.where(zero, 0.0, paid)
 
 
+def _case_with_zeros(
+    values: NDArray[np.float64], paid: NDArray[np.float64], role: str, cumulative: bool | None
+) -> NDArray[np.float64]:
+    """An empty cell is zero if it is an increment, or a reserve that has run off beside known payments."""
+    held = ~np.isnan(values)
+    if cumulative is False:
+        zero = held.any(axis=(1, 2), keepdims=True)
+    elif role == "incurred":
+        zero = (paid == 0) & held.any(axis=(1, 2), keepdims=True)
+    else:
+        zero = np.logical_or.accumulate(held, axis=2)
+    return np.where(~held & ~np.isnan(paid) & zero, 0.0, values)
+
+
 def _last_day(months: int) -> date:
     year, month = divmod(months - 1, 12)
     return date(year, month + 1, calendar.monthrange(year, month + 1)[1])
 
 
+def _incurred(event: Event, cumulative: bool) -> dict[tuple[str, Period, int], float]:
+    """By line, origin and development, in the same form as the payments: to date, or the change in a period."""
+    paid: dict[tuple[str, Period, int], Decimal] = {}
+    incurred: dict[tuple[str, Period, int], Decimal] = {}
+    result = {}
+    for cell in sorted(event.cells, key=lambda cell: cell.development):
+        row = cell.line, parse_period(cell.origin)
+        key, before = (*row, cell.development), (*row, cell.development - 1)
+        paid[*row, 0] = incurred[*row, 0] = Decimal(0)
+        if cell.amount is not None and (cumulative or before in paid):
+            paid[key] = Decimal(repr(cell.amount)) + (0 if cumulative else paid[before])
+        if cell.incurred is not None:
+            incurred[key] = Decimal(repr(cell.incurred))
+        elif cell.case_reserve is not None and key in paid:
+            incurred[key] = paid[key] + Decimal(repr(cell.case_reserve))
+        if key in incurred and (cumulative or before in incurred):
+            result[key] = float(incurred[key] - (0 if cumulative else incurred[before]))
+    return result
+
+
 def to_chainladder(events: Iterable[Event]) -> Any:
-    """A Triangle indexed by portfolio and line, with the column `paid`, and `exposure` if there is any.
+    """A Triangle indexed by portfolio and line, with the column `paid`, and `incurred` and `exposure` if any.
 
     chainladder needs dates, so origins that are numbered from 1 become the years from 2001.
     """
@@ -151,20 +192,25 @@ def to_chainladder(events: Iterable[Event]) -> Any:
     (timeline,), (cumulative,) = timelines, kinds
     rows = []
     for event in events:
+        incurred = _incurred(event, cumulative)
         for cell in event.cells:
-            if cell.amount is not None:
+            if cell.is_observed:
                 origin = parse_period(cell.origin)
                 shift = (2000 * 12 if origin.end < 1000 * 12 else 0) - timeline.lead
                 start = _last_day(origin.end - origin.months + 1 + shift).replace(day=1)
                 end = _last_day(timeline.calendar_end(calendar_of(cell, timeline)) + shift)
-                rows.append((event.portfolio, cell.line, start, end, cell.amount, cell.exposure))
-    frame = pandas.DataFrame(rows, columns=["portfolio", "line", "origin", "valuation", "paid", "exposure"])
-    frame = frame.astype({"origin": "datetime64[s]", "valuation": "datetime64[s]", "exposure": float})
+                amounts = cell.amount, incurred.get((cell.line, origin, cell.development)), cell.exposure
+                rows.append((event.portfolio, cell.line, start, end, *amounts))
+    money = ["paid", "incurred", "exposure"]
+    frame = pandas.DataFrame(rows, columns=["portfolio", "line", "origin", "valuation", *money])
+    frame = frame.astype(
+        dict.fromkeys(("origin", "valuation"), "datetime64[s]") | dict.fromkeys(money, float)
+    )
     return chainladder.Triangle(
         frame,
         origin="origin",
         development="valuation",
         index=["portfolio", "line"],
-        columns=["paid", "exposure"] if frame["exposure"].notna().any() else ["paid"],
+        columns=[name for name in money if frame[name].notna().any()],
         cumulative=cumulative,
     )

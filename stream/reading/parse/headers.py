@@ -61,8 +61,14 @@ _PATTERNS = {
         "|(kumuliert.?)?zahlung(en)?(kumuliert)?|(paiement|reglement)s?(cumules?)?",
         f"(?!.*(count|number|sever|ratio|percent|pct|rate|factor|date|year|type|method|unpaid)).*({_PAID}).*(?<!id)|.*(?<!un)paid",
         f"({_KIND}|loss|losses|claims|claim(?=am)|amounts?|amt|values?|net|gross|transaction|txn)+{_MONEY}|betrag|montant",
+    ],
+    "incurred": [
         f"(?=.*(incur|reported(claims|loss)))({_KIND}|{_PLAIN}|case|total|incurred|incur|reported)+{_MONEY}",
     ],
+    "case_reserve": [
+        f"(?=.*(case|outstanding))({_KIND}|{_PLAIN}|case|total|outstanding|reserves?|estimates?)+{_MONEY}",
+    ],
+    "bulk": [f"bulk({_PLAIN}|reserves?|ibnr)*{_MONEY}"],
     "exposure": [
         f"(earned)?exposures?(measure|units)?{_MONEY}",
         f"(netearned|earnednet|net){_PREMIUM}{_MONEY}|earned{_PREMIUM}net|nep",
@@ -73,6 +79,7 @@ _PATTERNS = {
     ],
 }
 _COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _PATTERNS.items()}
+CASE_ROLES = ("incurred", "case_reserve", "bulk")
 _PERIODS = ("origin", "valuation", "payment")
 _UNITS = {
     6: "half|halves|semester|^ah$",
@@ -189,6 +196,8 @@ def candidates(headers: Sequence[str], columns: Mapping[str, str]) -> dict[str, 
         match = None if index in taken else role_of(header)
         if match and match[0] not in columns:
             found.setdefault(match[0], []).append((match[1], index))
+    if "amount" not in found and "incurred" in found:
+        found["amount"] = found.pop("incurred")
     return {role: ranked if role in mapped else sorted(ranked) for role, ranked in found.items()}
 
 
@@ -218,7 +227,7 @@ def assign(headers: Sequence[str], columns: Mapping[str, str], place: str) -> Ro
 
 def _choose(role: str, tied: list[int], headers: Sequence[str], place: str) -> list[int]:
     names = [headers[index] for index in tied]
-    if role in ("claim", "currency", "measure"):
+    if role in ("claim", "currency", "measure", *CASE_ROLES):
         return tied[:1]
     if role == "amount":
         said = [index for index in tied if amounts_named(headers[index])]

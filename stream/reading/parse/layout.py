@@ -11,6 +11,7 @@ from filters.errors import InputError
 from stream.reading.options import ReadOptions
 from stream.reading.parse.dates import is_period, read_moment, whole_number
 from stream.reading.parse.headers import (
+    CASE_ROLES,
     Roles,
     assign,
     candidates,
@@ -136,7 +137,7 @@ def layout_of(table: Table, options: ReadOptions) -> Layout:
         and _are_origins(headers, across)
     ):
         return Layout("wide", {**roles, "amount": tuple(across)}, "origin")
-    roles = {role: indices for role, indices in roles.items() if role not in (*TIMES, "amount")}
+    roles = {role: indices for role, indices in roles.items() if role not in (*TIMES, *CASE_ROLES, "amount")}
     if "origin" not in roles:
         taken = {index for indices in roles.values() for index in indices}
         free = [index for index in range(across[0]) if index not in taken]

@@ -47,7 +47,7 @@ def describe(
         {parse_period(origin) for origin in {cell.origin for cell in cells}}, key=lambda period: period.end
     )
     latest = (
-        (timeline, max(calendar_of(cell, timeline) for cell in event.cells if cell.amount is not None))
+        (timeline, max(calendar_of(cell, timeline) for cell in event.cells if cell.is_observed))
         for event, timeline in zip(events, timelines, strict=True)
     )
     timeline, calendar = max(latest, key=lambda pair: pair[0].calendar_end(pair[1]))

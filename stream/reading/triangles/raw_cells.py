@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class Fact:
     source: Provenance
     row: int
     column: int
+    measure: str = "paid"
 
     @property
     def place(self) -> str:
@@ -182,6 +183,14 @@ def triangle_facts(records: Records, line: str, options: ReadOptions, warnings: 
             ages, steps, *(array.tolist() for array in arrays), strict=True
         )
     ]
+    for role, values in records.case_amounts.items():
+        index = layout.roles[role][0]
+        kind = amounts_named(table.headers[index]) or table.declared.amounts
+        facts += [
+            replace(fact, amount=value + 0.0, kind=kind, mark=0, exposure=None, column=index, measure=role)
+            for fact, value in zip(facts, values.tolist(), strict=False)
+            if value == value
+        ]
     for fact in facts:
         if fact.age < 1 and fact.amount is not None:
             if fact.amount or not source.wide:

@@ -1,7 +1,7 @@
 """A table's rows of data, without its totals, notes and blank rows, and with one amount a record."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +10,12 @@ from filters import limits
 from filters.errors import InputError
 from stream.reading.options import ReadOptions
 from stream.reading.parse.dates import is_period, whole_number
-from stream.reading.parse.headers import listed, names_other_measure, role_of, unit_of, words
+from stream.reading.parse.headers import CASE_ROLES, listed, names_other_measure, role_of, unit_of, words
 from stream.reading.parse.labels import Column, Indices, Labels, Mask, read_labels, text_of
 from stream.reading.parse.layout import TIMES, Layout, Table, count_in, is_total
 from stream.reading.parse.money import Mark, Numbers, read_numbers
 
-_MONEY = ("amount", "exposure")
+_MONEY = ("amount", "exposure", *CASE_ROLES)
 _PERIODS = ("origin", *TIMES)
 _SUMMARY = re.compile(
     r"\b(average|avg|mean|median|selected|weighted|factors?|ldfs?|cdfs?|ata"
@@ -34,6 +34,7 @@ class Records:
     exposures: NDArray[np.float64] | None
     rows: Indices
     columns: Indices
+    case_amounts: dict[str, NDArray[np.float64]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -59,6 +60,7 @@ class Records:
             exposures=None if self.exposures is None else self.exposures[chosen],
             rows=self.rows[chosen],
             columns=self.columns[chosen],
+            case_amounts={role: values[chosen] for role, values in self.case_amounts.items()},
         )
 
 
@@ -91,8 +93,13 @@ def read_records(table: Table, layout: Layout, options: ReadOptions, warnings: l
     if not amounts:
         count = len(rows[chosen])
         amounts = {layout.roles["exposure"][0]: Numbers(np.full(count, np.nan), np.zeros(count, np.int8))}
+    case = {
+        role: numbers[layout.roles[role][0]].values[chosen]
+        for role in CASE_ROLES
+        if layout.roles.get(role) and not layout.across
+    }
     return _stacked(
-        table, layout, _named(labels, rows[chosen], table, layout), amounts, exposures, rows[chosen]
+        table, layout, _named(labels, rows[chosen], table, layout), amounts, exposures, rows[chosen], case
     )
 
 
@@ -199,12 +206,13 @@ def _stacked(
     amounts: dict[int, Numbers],
     exposures: NDArray[np.float64] | None,
     rows: Indices,
+    case: dict[str, NDArray[np.float64]],
 ) -> Records:
     """One record for each amount of each row."""
     if len(amounts) == 1 and not layout.across:
         ((index, numbers),) = amounts.items()
         return Records(
-            table, layout, labels, numbers, exposures, rows, np.broadcast_to(np.int32(index), len(rows))
+            table, layout, labels, numbers, exposures, rows, np.broadcast_to(np.int32(index), len(rows)), case
         )
     values, marks = (np.column_stack(parts) for parts in zip(*amounts.values(), strict=True))
     filled = ~np.isnan(values) | (marks != Mark.NONE)
@@ -222,6 +230,7 @@ def _stacked(
         None if exposures is None else exposures[down],
         rows[down],
         np.array(list(amounts))[across],
+        {role: values[down] for role, values in case.items()},
     )
 
 

@@ -57,11 +57,13 @@ def make_event(facts: list[Fact], options: ReadOptions, warnings: list[str]) -> 
     _check_size(paid)
     timeline = _timeline(facts, paid, options, warnings)
     exposures = _exposures(facts)
-    amounts = _amounts(paid, warnings)
-    _check_spacing(list(amounts.values()), timeline, warnings)
-    cells = {}
-    for (line, origin, age), fact in amounts.items():
-        development = (age - timeline.first_age) // timeline.development_months + 1
+    amounts = list(_amounts([fact for fact in paid if fact.measure == "paid"], warnings).values())
+    if amounts:
+        _check_spacing(amounts, timeline, warnings)
+    cells: dict[tuple[str, Period, int], dict[str, float | None]] = {}
+    for fact in (*amounts, *(fact for fact in paid if fact.measure != "paid")):
+        line, origin = fact.line, fact.origin
+        development = (fact.age - timeline.first_age) // timeline.development_months + 1
         if development > limits.DEVELOPMENTS:
             raise InputError(
                 f"{fact.place}: it is development period {development:,} of origin {origin}, over the limit "
@@ -72,7 +74,8 @@ def make_event(facts: list[Fact], options: ReadOptions, warnings: list[str]) -> 
             raise InputError(
                 f"{fact.source.table.place}: a cell's payments pass ±{limits.AMOUNT:g}. Correct them."
             )
-        cells[line, origin, development] = {str(fact.kind): fact.amount}
+        key = str(fact.kind) if fact.measure == "paid" else fact.measure
+        cells.setdefault((line, origin, development), {})[key] = fact.amount
     rows, lines = {key[:2] for key in cells}, {key[0] for key in cells}
     cells |= {
         (line, origin, 1): {} for line, origin in exposures if (line, origin) not in rows and line in lines

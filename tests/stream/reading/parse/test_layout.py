@@ -89,11 +89,10 @@ def test_the_triangle_is_found_among(name):
         ("line", "LOB|Line of Business|Reserving Class|Segment"),
         ("amount", "paid|values|Cum. Paid Loss|CumPaidLoss_h1|Paid ($000)|Paid Loss & ALAE|Paid to Date"),
         ("exposure", "Earned Premium|EarnedPremNet_F2|EP|premium_amt|Exposure Base"),
-        (
-            None,
-            "Claim Count|Paid Severity|EarnedPremCeded_C|Unpaid|Loss Ratio|Report Date|BulkLoss_C|Case "
-            "Outstanding",
-        ),
+        ("incurred", "Incurred|IncurLoss_C|Reported Claims|Case Incurred"),
+        ("case_reserve", "case_reserve|Case Outstanding|Outstanding"),
+        ("bulk", "BulkLoss_C"),
+        (None, "Claim Count|Paid Severity|EarnedPremCeded_C|Unpaid|Loss Ratio|Report Date"),
     ],
 )
 def test_the_usual_synonyms_are_known(role, headers):
