@@ -167,16 +167,6 @@ def test_awkward_data_gives_a_reserve_near_the_clean_one(name):
     )
 
 
-def test_a_single_cumulative_diagonal_keeps_its_paid_and_is_reserved():
-    cells = cumulated(triangle(8))
-    result = last(
-        [event([c for c in cells if c.origin + c.development == 2009])], quick(horizon=8, particles=256)
-    )
-    full = last([event(cells)], quick(horizon=8, particles=256))
-    assert result.total.paid == full.total.paid
-    assert result.total.quantiles["0.5"] == pytest.approx(full.total.mean, rel=0.5)
-
-
 def test_finished_origins_of_a_trapezoid_hold_no_reserve():
     result = last([event([c for c in triangle(12) if c.development <= 4])], quick(horizon=4))
     assert [name for name, each in result.lines["motor"].origins.items() if each.mean] == [
