@@ -1,6 +1,6 @@
 """How often alerts fire on portfolios simulated from the model, without an inflation shock and with one.
 
-python benchmarks/alerts.py [--portfolios 300] [--lines 2] [--size 10] [--shock 0.2]
+python -m benchmarks.alerts [--portfolios 300] [--lines 2] [--size 10] [--shock 0.2]
 """
 
 import argparse
@@ -8,36 +8,10 @@ from collections import Counter
 
 import numpy as np
 
-from evoreserve import Cell, Event, Settings, State, update
-from filters.model.glm import Model
-from filters.model.synthetic import simulate_portfolio
-from filters.triangle.periods import Timeline
-from stream.events.diagonals import split
+from evoreserve import Settings, State, update
+from tests.support.inflation_shock import STEADY, diagonals
 
-# A large, steady book. In the other case every parameter is drawn from its prior.
-STEADY = {"variation": 0.05, "calendar_step": 0.02}
 KINDS = ("period", "line", "cell")
-
-
-def diagonals(settings: Settings, lines: int, seed: int, parameters: dict, shock: float) -> list[Event]:
-    """The last diagonal is raised by `shock`."""
-    size = settings.horizon
-    model = Model(settings, Timeline(), size)
-    cells = [
-        Cell(
-            line=f"line {n}",
-            origin=i + 1,
-            development=j + 1,
-            incremental=float(line.increments[i, j]) * (1 + shock * (i + j == size - 1)),
-            exposure=float(line.exposures[i]),
-        )
-        for n, line in enumerate(
-            simulate_portfolio(model, range(1, size + 1), lines, seed=seed, parameters=parameters)
-        )
-        for i in range(size)
-        for j in range(size - i)
-    ]
-    return split(Event(id="all", cells=tuple(cells)), "diagonal")
 
 
 def measure(options: argparse.Namespace, parameters: dict) -> None:
@@ -51,9 +25,8 @@ def measure(options: argparse.Namespace, parameters: dict) -> None:
                 steps += 1
                 fired.update({alert.kind for alert in result.alerts} | ({"any"} if result.alerts else set()))
                 percentiles += [cell.percentile for cell in result.actual_vs_expected.cells]
-        shocked = update(before, diagonals(settings, options.lines, seed, parameters, options.shock)[-1], 1)[
-            1
-        ]
+        *_, raised = diagonals(settings, options.lines, seed, parameters, options.shock)
+        _, shocked = update(before, raised, 1)
         caught += any(alert.kind == "period" and alert.percentile > 0.5 for alert in shocked.alerts)
     rates = ", ".join(f"{kind} {fired[kind] / steps:.1%}" for kind in (*KINDS, "any"))
     inside = np.mean(np.abs(np.array(percentiles) - 0.5) < 0.45)
@@ -67,6 +40,6 @@ if __name__ == "__main__":
     for name, default in {"portfolios": 300, "lines": 2, "size": 10, "particles": 512, "shock": 0.2}.items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     arguments = parser.parse_args()
-    for title, chosen in {"Parameters from the priors": {}, f"Steady books, {STEADY}": STEADY}.items():
+    for title, chosen in {"Parameters from the priors": {}, f"Steady lines, {STEADY}": STEADY}.items():
         print(title)
         measure(arguments, chosen)

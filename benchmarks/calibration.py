@@ -1,9 +1,9 @@
 """How often the 90% interval of the total holds the outcome, on portfolios simulated from the default model.
 
-    python benchmarks/calibration.py [--portfolios 300] [--lines 2 20] [--particles N]
+    python -m benchmarks.calibration [--portfolios 300] [--lines 2 20] [--particles N]
 
 Every line draws its own parameters from the priors. The outcome has the model's systemic factor in it; the
-second figure leaves that out, as a book would be whose future is just like its past.
+second figure leaves that out, as a portfolio would be whose future is just like its past.
 """
 
 import argparse
@@ -11,8 +11,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from books import model_of, upper_triangle
 
+from benchmarks.books import model_of, upper_triangle
 from evoreserve import Settings, State, update
 from filters.model.synthetic import simulate_portfolio
 from filters.reserve.systemic_risk import systemic_variance

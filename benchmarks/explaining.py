@@ -1,6 +1,6 @@
 """What actual against expected, the alerts and the movement cost, beside the whole event, on one thread.
 
-python benchmarks/explaining.py [--origins 10 100]
+python -m benchmarks.explaining [--origins 10 100]
 """
 
 import argparse
@@ -40,13 +40,13 @@ def measure(origins: int) -> None:
     *earlier, latest = split(Event(id="all", cells=tuple(cells)), "diagonal")
     history = Event(id="history", cells=tuple(cell for each in earlier for cell in each.cells))
     before, _ = update(State("default", Settings(horizon=HORIZON)), history, 1)
-    after, news = update(before, latest, 1)[0], changes_in(*validate(before, latest))
-    (step,) = steps_of(news.new, before.timeline)
+    after, changes = update(before, latest, 1)[0], changes_in(*validate(before, latest))
+    (step,) = steps_of(changes.new, before.timeline)
 
     def explain() -> object:
-        comparison = Monitor(before)
-        comparison.look(replace(before, ledger=news.ledger), before.fit, step)
-        return comparison.actual_vs_expected(), alerts(comparison, 1), movement(before, after, news)
+        monitor = Monitor(before)
+        monitor.before_step(replace(before, ledger=changes.ledger), before.fit, step)
+        return monitor.actual_vs_expected(), alerts(monitor, 1), movement(before, after, changes)
 
     part, whole = least_cpu_time(explain, 50), least_cpu_time(lambda: update(before, latest, 1), 10)
     print(

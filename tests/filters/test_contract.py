@@ -85,7 +85,7 @@ def cells(line, amounts, form="incremental"):
     return [Cell(line=line, origin=2000 + i, development=j, **{form: x}) for (i, j), x in amounts.items()]
 
 
-ODD_BOOKS = {
+ODD_PORTFOLIOS = {
     "one cell": cells("motor", {(1, 1): 5.0}),
     "nothing paid": cells("motor", {(1, 1): 0.0, (1, 2): 0.0, (2, 1): 0.0}),
     "zeros and recoveries": cells(
@@ -98,11 +98,11 @@ ODD_BOOKS = {
 }
 
 
-@pytest.mark.parametrize("book", ODD_BOOKS)
-def test_odd_books_give_finite_reserves_and_diagnoses(settings, book):
-    state, (result,) = run([event(ODD_BOOKS[book])], settings)
+@pytest.mark.parametrize("portfolio", ODD_PORTFOLIOS)
+def test_odd_portfolios_give_finite_reserves_and_diagnoses(settings, portfolio):
+    state, (result,) = run([event(ODD_PORTFOLIOS[portfolio])], settings)
     assert np.isfinite([result.total.mean, result.total.sd]).all()
-    assert (result.total.sd > 0) == (book != "nothing paid")
+    assert (result.total.sd > 0) == (portfolio != "nothing paid")
     assert sum(result.cash_flows.values()) == pytest.approx(result.total.mean)
     assert b"null" not in encoded(diagnose_lines(state))
 
@@ -114,7 +114,7 @@ def test_quarterly_reserve_is_near_the_true_one(settings, persistence):
     else:
         curve = 100 * np.arange(1, 9) * np.exp(-0.4 * np.arange(1, 9))
     noise = np.random.default_rng(0).normal(1, 0.02, (8, 8))
-    book = [
+    portfolio = [
         Cell(
             origin=f"{2001 + i // 4}Q{i % 4 + 1}",
             development=j + 1,
@@ -124,7 +124,7 @@ def test_quarterly_reserve_is_near_the_true_one(settings, persistence):
         for j in range(8 - i)
     ]
     total = last(
-        [Event(id="all", cells=tuple(book))], replace(settings, horizon=8, persistence=persistence)
+        [Event(id="all", cells=tuple(portfolio))], replace(settings, horizon=8, persistence=persistence)
     ).total
     assert total.mean == pytest.approx(np.sum(curve * np.arange(8)), abs=3 * total.sd)
     assert total.sd < 0.3 * total.mean

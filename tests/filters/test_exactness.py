@@ -1,10 +1,10 @@
-"""With Θ fixed and log-normal cells the posterior is one Gaussian, which `benchmarks.exactness` writes out."""
+"""With Θ fixed and log-normal cells the posterior is one Gaussian, which `tests.support.hoerl_gaussian` writes out."""
 
 import numpy as np
 import pytest
 
-from benchmarks.exactness import distance, exact, fitted, known_model, open_factors, triangles
 from stream.events.diagonals import split
+from tests.support.hoerl_gaussian import distance, exact, fitted, known_model, open_factors, triangles
 
 
 @pytest.mark.parametrize("persistence", [None, 0.7])

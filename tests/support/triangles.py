@@ -1,4 +1,4 @@
-"""Small books of claims, and short ways to run them."""
+"""Small triangles, and short ways to run them."""
 
 from importlib.resources import files
 

@@ -9,8 +9,8 @@ from filters.diagnostics.exploratory import explore
 from tests.support.triangles import event, ontario, quick, triangle
 
 
-def static(book, **changes):
-    return explore(fitted(book, quick(particles=2, **changes), None, 1))
+def static(portfolio, **changes):
+    return explore(fitted(portfolio, quick(particles=2, **changes), None, 1))
 
 
 def test_static_glm_gives_the_papers_measures_of_association():
@@ -22,7 +22,7 @@ def test_static_glm_gives_the_papers_measures_of_association():
 
 
 @pytest.mark.parametrize(
-    ("law", "misfit"),
+    ("error_model", "misfit"),
     [
         ({"power": 1.5}, lambda y, x: 2 * y * np.exp(-x / 2) + 2 * np.exp(x / 2)),
         ({"family": "poisson"}, lambda y, x: np.exp(x) - y * x),

@@ -2,11 +2,11 @@ import msgspec
 import numpy as np
 import pytest
 
-from benchmarks.exactness import SIZE, THETA, exact, fitted, known_model, triangles
 from filters.diagnostics.diagnose import diagnose
 from filters.diagnostics.results import Diagnosis
 from stream.events.cells import Cell
 from stream.events.diagonals import split
+from tests.support.hoerl_gaussian import SIZE, THETA, exact, fitted, known_model, triangles
 from tests.support.triangles import event, quick, run, triangle
 
 NAMES = ("level", "rise", "decay", "calendar")
@@ -67,7 +67,7 @@ def test_curve_moments_are_those_of_the_curve_by_integration(known):
     assert (line.curves["2"].mean, line.curves["2"].variance) == pytest.approx((mean, variance), rel=1e-3)
 
 
-def test_odd_books_give_a_diagnosis_without_nan():
+def test_odd_portfolios_give_a_diagnosis_without_nan():
     gapped = [Cell(line="gap", origin=2001, development=j, cumulative=x) for j, x in [(1, 5), (4, 9), (5, 8)]]
     unpaid = [Cell(line="unpaid", origin=2001, development=1, incremental=0.0)]
     found = diagnose(run([event(triangle() + gapped + unpaid)], quick())[0])

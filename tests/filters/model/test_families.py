@@ -72,7 +72,7 @@ def test_one_flat_level_gives_the_posterior_and_forecast_of_quadrature(family):
         ({"preset": "hoerl", "terms": ("decay", "first")}, ["level", "decay", "first"]),
     ],
 )
-def test_plain_presets_have_the_papers_factors_and_parameters_and_no_others(changes, terms):
+def test_the_hoerl_presets_have_the_papers_factors_and_parameters_and_no_others(changes, terms):
     state, (result,) = run([event(triangle(4))], quick(**changes))
     steps = {f"{name}_step" for name in [*terms, "calendar"]}
     assert set(result.lines["motor"].parameters) == {"power", "dispersion", "variation", "loading", *steps}
@@ -81,12 +81,14 @@ def test_plain_presets_have_the_papers_factors_and_parameters_and_no_others(chan
 
 @pytest.mark.parametrize("family", ["poisson", "gamma", "lognormal"])
 def test_default_model_gives_much_the_same_reserve_under_every_family(family):
-    book = [event(triangle(8))]
-    usual, other = (last(book, quick(particles=256, horizon=8, family=each)).total for each in (None, family))
+    portfolio = [event(triangle(8))]
+    usual, other = (
+        last(portfolio, quick(particles=256, horizon=8, family=each)).total for each in (None, family)
+    )
     assert other.mean == pytest.approx(usual.mean, abs=usual.sd)
 
 
 def test_persistence_pulls_the_calendar_back_and_so_narrows_the_reserve():
-    book, priors = [event(triangle(6))], {"calendar_step": Prior(0.2)}
-    walk, reverting = (last(book, quick(priors=priors, persistence=each)).total for each in (None, 0.2))
+    portfolio, priors = [event(triangle(6))], {"calendar_step": Prior(0.2)}
+    walk, reverting = (last(portfolio, quick(priors=priors, persistence=each)).total for each in (None, 0.2))
     assert reverting.sd < 0.8 * walk.sd

@@ -7,9 +7,9 @@ import pytest
 from msgspec.structs import replace
 from scipy import stats
 
-from benchmarks.alerts import STEADY, diagonals
 from filters.monitoring.actual_vs_expected import SCENARIOS, chances
 from stream.events.diagonals import split
+from tests.support.inflation_shock import STEADY, diagonals
 from tests.support.triangles import event, last, quick, run, triangle
 
 

@@ -3,7 +3,6 @@ import pytest
 from msgspec.structs import replace
 from scipy import stats
 
-from benchmarks.exactness import SIZE, THETA, known_model, prior, triangles
 from filters.diagnostics.smoothing import diagnose_lines
 from filters.errors import InputError
 from filters.fit import steps_of
@@ -19,6 +18,7 @@ from filters.smc.state import Fit
 from filters.triangle.ledger import entries
 from stream.events.cells import Cell
 from stream.events.diagonals import split
+from tests.support.hoerl_gaussian import SIZE, THETA, known_model, prior, triangles
 from tests.support.triangles import event, last, ontario, quick, reserves, run, triangle
 
 
@@ -26,9 +26,9 @@ def dual(**changes):
     return quick(**{"filter": "dual-kalman", "particles": 2, "preset": "hoerl"} | changes)
 
 
-def state_space(book, settings):
+def state_space(portfolio, settings):
     """From the priors, and not from the static GLM."""
-    state, _ = run([book], settings)
+    state, _ = run([portfolio], settings)
     rows = lay_out(state, state.model, Fit(), steps_of(entries(state.ledger), state.timeline))
     return state, DualKalman(state, state.model).space(rows)
 
@@ -117,16 +117,19 @@ def test_ontario_total_is_near_the_papers():
 
 
 def test_rows_diagonals_and_the_whole_triangle_end_alike():
-    book = event(triangle(4))
-    ends = {reserves(last(feed, dual())) for feed in ([book], split(book, "row"), split(book, "diagonal"))}
+    portfolio = event(triangle(4))
+    ends = {
+        reserves(last(feed, dual()))
+        for feed in ([portfolio], split(portfolio, "row"), split(portfolio, "diagonal"))
+    }
     assert len(ends) == 1
 
 
 def test_cell_without_a_logarithm_counts_as_paid_and_is_passed_over_with_a_warning():
-    book = triangle(5)
+    portfolio = triangle(5)
     with_it, without = (
-        last([event(book[:2] + each + book[3:])], dual())
-        for each in ([replace(book[2], incremental=-7.0)], [])
+        last([event(portfolio[:2] + each + portfolio[3:])], dual())
+        for each in ([replace(portfolio[2], incremental=-7.0)], [])
     )
     assert with_it.total.mean == without.total.mean
     assert with_it.total.paid == pytest.approx(without.total.paid - 7)
@@ -138,14 +141,14 @@ def test_gaussian_family_fits_and_forecasts_negative_cells():
         return 120 + 10 * np.log(j) - 30 * j
 
     noise = np.random.default_rng(0).normal(0, 0.5, (7, 7))
-    book = [
+    portfolio = [
         Cell(origin=i, development=j, incremental=float(curve(j) + noise[i, j]))
         for i in range(1, 7)
         for j in range(1, 8 - i)
     ]
     still = {f"{name}_step": Prior(0.0) for name in ("level", "rise", "decay", "calendar")}
     settings = dual(family="gaussian", horizon=6, priors=still, artificial_noise=0.0, scenarios=4000)
-    state, (result,) = run([event(book)], settings)
+    state, (result,) = run([event(portfolio)], settings)
     details = forecast(state).details["all"]
     assert details.means == pytest.approx(curve(details.developments), abs=1.0)
     assert [cell.fitted for cell in diagnose_lines(state)["all"].cells[:6]] == pytest.approx(

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from benchmarks.liu_west import NumpyFilter, planned
 from filters.diagnostics.smoothing import diagnose_lines
 from filters.errors import InputError
 from filters.model import tweedie
@@ -15,6 +14,7 @@ from state_store.checkpoint_format import dump
 from stream.events.cells import Cell
 from stream.events.diagonals import split
 from stream.update import update
+from tests.support.numpy_liu_west import NumpyFilter, planned
 from tests.support.triangles import event, last, ontario, quick, run, triangle
 
 
@@ -23,7 +23,7 @@ def liu_west(**changes):
 
 
 @pytest.mark.parametrize(
-    "law",
+    "error_model",
     [{}, {"power": 1.03}, {"power": 1.97}, {"family": "poisson"}, {"family": "gamma"}],
     ids=str,
 )
@@ -55,7 +55,7 @@ def test_first_weights_are_the_exact_likelihood_of_each_particle(error_model):
 
 def test_compiled_filter_agrees_with_the_numpy_one_within_monte_carlo_error():
     """Strong jitter, so that a wrong shrinkage or covariance would show."""
-    book = event(triangle(4, lines=("home", "motor")))
+    portfolio = event(triangle(4, lines=("home", "motor")))
     noisy = {"variation": Prior(0.6, 0.2)}  # Sharper cells would leave too few particles to compare.
     codes = [label(Kind.LEVEL, 2004), label(Kind.DECAY, 2), label(Kind.CALENDAR, 2004)]
 
@@ -66,7 +66,7 @@ def test_compiled_filter_agrees_with_the_numpy_one_within_monte_carlo_error():
     ours, theirs = [], []
     for seed in range(16):
         settings = liu_west(preset="hoerl", particles=6000, shrinkage=0.7, horizon=5, seed=seed, priors=noisy)
-        method, rows, centres = planned(book, settings, threads=1)
+        method, rows, centres = planned(portfolio, settings, threads=1)
         posterior = list(method.follow(Fit(), rows, centres, None)[0].posteriors.values())[1]
         columns = posterior.gaussians.mean[:, np.searchsorted(posterior.factors, codes)].T
         ours.append(summary(posterior.weights, [*columns, *posterior.parameters.values()]))
@@ -137,6 +137,6 @@ def test_state_stops_growing_once_origins_close():
 
 
 def test_increment_after_a_gap_is_passed_over_with_a_warning():
-    book = [replace(cell, incremental=None, cumulative=100.0 * cell.development) for cell in triangle(4)]
-    result = last([event(book[:1] + book[2:])], liu_west())
+    portfolio = [replace(cell, incremental=None, cumulative=100.0 * cell.development) for cell in triangle(4)]
+    result = last([event(portfolio[:1] + portfolio[2:])], liu_west())
     assert any(each.startswith("1 of the increments span several developments") for each in result.warnings)

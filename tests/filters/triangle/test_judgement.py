@@ -39,7 +39,7 @@ def test_a_loss_ratio_pulls_its_origin_as_far_as_it_is_sure():
     assert ultimate(0.01) == pytest.approx(1000, rel=0.1)
 
 
-def test_inflation_compounds_on_each_years_payments_and_its_doubt_widens_the_range():
+def test_inflation_compounds_on_each_years_payments_and_its_uncertainty_widens_the_range():
     plain, sure, unsure = (
         judged(triangle(), inflation=(Inflation(future=future, past=0.02, sd=sd),))
         for future, sd in ((0.02, 0.0), (0.10, 0.0), (0.10, 0.08))

@@ -36,7 +36,7 @@ def test_elementary_functions_are_within_their_stated_bounds():
     np.testing.assert_allclose(log_gamma[500:], special.gammaln(values[500:]), rtol=0, atol=1e-7)
 
 
-def test_draws_follow_their_laws_and_lanes_are_independent():
+def test_draws_follow_their_distributions_and_lanes_are_independent():
     for shape in (0.2, 1.0, 40.0):
         normals, gammas = drawn(20_000, shape)
         assert stats.kstest(normals.ravel(), "norm").pvalue > 1e-3

@@ -16,7 +16,7 @@ def tally(queue, counts):
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize("count", [0, 1, 300_000])
-def test_every_piece_is_done_once(count, threads):
+def test_every_chunk_is_done_once(count, threads):
     counts = np.zeros(count + 1, dtype=int)
     run_in_chunks(tally, count, threads, counts)
     assert counts.tolist() == [1] * count + [0]
