@@ -133,7 +133,9 @@ def _logs(line: LineDiagnosis, field: str) -> dict[tuple[str, int], float]:
 
 def _error_knowing(state: State, line: str) -> float:
     """The error that is left when Θ need not be learnt, and so what these cells allow."""
-    power, dispersion = (paper_figures.SIMULATED_LAWS[line][key][0] for key in ("power", "dispersion"))
+    power, dispersion = (
+        paper_figures.SIMULATED_ERROR_MODELS[line][key][0] for key in ("power", "dispersion")
+    )
     true = {
         key: each[0] ** 0.5 for key, each in zip(STEPS, paper_figures.SIMULATED_VARIANCES[line], strict=False)
     }
@@ -169,13 +171,13 @@ def _printed_simulation() -> tuple[Figures, Figures]:
     """The truth, and the paper's estimates. It does not smooth, so its filtered error stands for each."""
     truth: Figures = {}
     found: Figures = {}
-    for line, law in paper_figures.SIMULATED_LAWS.items():
+    for line, error_model in paper_figures.SIMULATED_ERROR_MODELS.items():
         error = _error(line, paper_figures.log_means(line, "paper"))
         found |= {
             f"{line}: RMSE of log μ, {kind}": error
             for kind in ("filtered", "smoothed", "smoothed with the true Θ")
         }
-        for key, (true, *interval) in law.items():
+        for key, (true, *interval) in error_model.items():
             truth[f"{line}: {key}"] = true
             found |= _interval(line, key, interval)
         for key, (true, estimate) in zip(STEPS, paper_figures.SIMULATED_VARIANCES[line], strict=False):

@@ -45,7 +45,7 @@ CORRELATIONS = {
 }
 
 # Of the simulated pair: the truth, then the estimate and its 90% interval.
-SIMULATED_LAWS = {
+SIMULATED_ERROR_MODELS = {
     "one": {"power": (1.27, 1.2844, 1.2843, 1.2845), "dispersion": (0.4, 0.4730, 0.4724, 0.4743)},
     "two": {"power": (1.35, 1.4811, 1.4810, 1.4813), "dispersion": (0.5, 0.3954, 0.3939, 0.3984)},
 }

@@ -8,10 +8,12 @@ import pytest
 from msgspec.structs import replace
 
 from filters.diagnostics.smoothing import diagnose_lines
+from filters.model.priors import Prior
 from state_store.checkpoint_format import dump, load
-from stream.events.cells import Cell, Event
+from stream.events.cells import Cell
 from stream.events.diagonals import split
 from stream.update import update
+from tests.support.monte_carlo import SEEDS, assert_unbiased
 from tests.support.triangles import event, last, quick, reserves, run, triangle
 
 FILTERS = {
@@ -107,24 +109,41 @@ def test_odd_portfolios_give_finite_reserves_and_diagnoses(settings, portfolio):
     assert b"null" not in encoded(diagnose_lines(state))
 
 
-@pytest.mark.parametrize("persistence", [None, 0.8])
-def test_quarterly_reserve_is_near_the_true_one(settings, persistence):
-    if settings.family == "gaussian":
-        curve = 100 + 30 * np.log(np.arange(1, 9)) - 10 * np.arange(1, 9)
-    else:
-        curve = 100 * np.arange(1, 9) * np.exp(-0.4 * np.arange(1, 9))
-    noise = np.random.default_rng(0).normal(1, 0.02, (8, 8))
-    portfolio = [
-        Cell(
-            origin=f"{2001 + i // 4}Q{i % 4 + 1}",
-            development=j + 1,
-            incremental=float(curve[j] * noise[i, j]),
-        )
+def quarterly(family):
+    """Eight quarters whose cells lie exactly on a curve of the model's form, and what they have yet to pay."""
+    j = np.arange(1, 9)
+    curve = 100 + 30 * np.log(j) - 10 * j if family == "gaussian" else 100 * j * np.exp(-0.4 * j)
+    cells = [
+        Cell(origin=f"{2001 + i // 4}Q{i % 4 + 1}", development=j + 1, incremental=float(curve[j]))
         for i in range(8)
         for j in range(8 - i)
     ]
-    total = last(
-        [Event(id="all", cells=tuple(portfolio))], replace(settings, horizon=8, persistence=persistence)
-    ).total
-    assert total.mean == pytest.approx(np.sum(curve * np.arange(8)), abs=3 * total.sd)
-    assert total.sd < 0.3 * total.mean
+    return event(cells), curve @ np.arange(8)
+
+
+@pytest.mark.parametrize("persistence", [None, 0.8])
+def test_quarterly_cells_on_a_curve_give_the_reserve_of_that_curve(settings, persistence):
+    cells, truth = quarterly(settings.family)
+    small = {f"{name}_step": Prior(0.004) for name in ("level", "rise", "decay", "calendar")}
+    settings = replace(
+        settings,
+        preset="hoerl",
+        horizon=8,
+        persistence=persistence,
+        priors=small | {"variation": Prior(0.02)},
+        artificial_noise=0.0 if settings.capabilities.artificial_noise else None,
+    )
+    totals = [last([cells], replace(settings, seed=seed)).total for seed in SEEDS]
+    sd = np.mean([total.sd / total.mean for total in totals])
+    # A log-normal's mean exceeds its median by half of its variance: here a cell's, and at most the total's.
+    convexity = (0.02**2 + sd**2) / 2
+    # The true decay is 2 SDs from its prior's median. That SD is 0.5, and a regression on the cells has 0.023.
+    prior_pull = 2 * 0.023 / 0.5 * sd
+    assert_unbiased([each.mean / truth for each in totals], 1.0, bias=convexity + prior_pull, resolves=0.01)
+
+
+@pytest.mark.parametrize("persistence", [None, 0.8])
+def test_quarterly_range_holds_the_true_reserve_when_the_parameters_are_learnt(settings, persistence):
+    cells, truth = quarterly(settings.family)
+    total = last([cells], replace(settings, horizon=8, persistence=persistence)).total
+    assert total.low < truth < total.high

@@ -52,7 +52,7 @@ SWITCHED_OFF = {name: Prior(0.0) for name in ("shock_share", "systemic_risk") if
 
 
 class Triangle(NamedTuple):
-    """`paid` is by origin and development, both from 0, in the order of arrival. The first step brings `opening` cells."""
+    """`paid` is by origin and development, from 0, in order of arrival. The first step brings `opening` cells."""
 
     paid: dict[tuple[int, int], float]
     exposures: list[float] | None

@@ -7,6 +7,7 @@ from filters.diagnostics.results import Diagnosis
 from stream.events.cells import Cell
 from stream.events.diagonals import split
 from tests.support.hoerl_gaussian import SIZE, THETA, exact, fitted, known_model, triangles
+from tests.support.monte_carlo import ROUNDING
 from tests.support.triangles import event, quick, run, triangle
 
 NAMES = ("level", "rise", "decay", "calendar")
@@ -28,21 +29,23 @@ def in_money(state, posterior):
     return posterior.mean[0] + np.array([[np.log(scaling.unit) + scaling.shift], [0], [0], [0]])
 
 
+def assert_exact(state, line, field, truth, periods):
+    """To `ROUNDING` of each factor's SD. That of the first calendar factor is 0."""
+    tolerance = (ROUNDING * truth.sd[0] + 1e-12)[:, periods]
+    assert (np.abs(table(line, field) - in_money(state, truth))[:, periods] < tolerance).all()
+    assert (np.abs(table(line, f"{field}_sd") - truth.sd[0])[:, periods] < tolerance).all()
+
+
 def test_smoothed_factors_are_the_exact_posterior_given_every_cell(known):
     state, _, line = known
-    truth = exact(state, triangles().cells)
-    assert table(line, "smoothed") == pytest.approx(in_money(state, truth), abs=1e-8)
-    assert table(line, "smoothed_sd") == pytest.approx(truth.sd[0], abs=1e-8)
+    assert_exact(state, line, "smoothed", exact(state, triangles().cells), slice(None))
 
 
 def test_filtered_factors_are_the_exact_posterior_given_the_cells_so_far(known):
     state, events, line = known
     for period in range(SIZE):
         truth = exact(state, [cell for each in events[: period + 1] for cell in each.cells])
-        assert table(line, "filtered")[:, period] == pytest.approx(
-            in_money(state, truth)[:, period], abs=1e-8
-        )
-        assert table(line, "filtered_sd")[:, period] == pytest.approx(truth.sd[0, :, period], abs=1e-8)
+        assert_exact(state, line, "filtered", truth, period)
 
 
 def test_fitted_values_and_residuals_follow_from_the_smoothed_factors(known):

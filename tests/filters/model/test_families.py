@@ -5,8 +5,9 @@ import pytest
 from scipy import special, stats
 
 from filters.diagnostics.smoothing import diagnose_lines
-from filters.model.priors import Prior
+from filters.model.priors import PARAMETERS, Prior
 from stream.events.cells import Cell
+from tests.support.monte_carlo import SEEDS, assert_unbiased
 from tests.support.triangles import event, last, quick, run, triangle
 
 PHI, SHAPE = 0.09, 1 / 0.09
@@ -79,13 +80,19 @@ def test_the_hoerl_presets_have_the_papers_factors_and_parameters_and_no_others(
     assert list(diagnose_lines(state)["motor"].factors) == [*terms, "calendar"]
 
 
-@pytest.mark.parametrize("family", ["poisson", "gamma", "lognormal"])
-def test_default_model_gives_much_the_same_reserve_under_every_family(family):
-    portfolio = [event(triangle(8))]
-    usual, other = (
-        last(portfolio, quick(particles=256, horizon=8, family=each)).total for each in (None, family)
-    )
-    assert other.mean == pytest.approx(usual.mean, abs=usual.sd)
+@pytest.mark.parametrize(("family", "power"), [("poisson", 1.01), ("gamma", 1.99), ("lognormal", 1.99)])
+def test_default_model_under_each_family_gives_the_reserve_of_the_nearest_tweedie(family, power):
+    """Families with one mean and variance differ first in their skewness, which moves a reserve by under φ."""
+    variation = 0.05
+    fixed = {name: Prior(each.default.median) for name, each in PARAMETERS.items()}
+    priors = fixed | {"variation": Prior(variation), "outlier_share": Prior(0.0), "jump_share": Prior(0.0)}
+
+    def reserve(**changes):
+        settings = quick(particles=2, scenarios=2000, horizon=6, priors=priors, **changes)
+        return last([event(triangle(6))], settings).total.mean
+
+    ratios = [reserve(seed=seed, family=family) / reserve(seed=seed, power=power) for seed in SEEDS]
+    assert_unbiased(ratios, 1.0, bias=variation**2, resolves=0.01)
 
 
 def test_persistence_pulls_the_calendar_back_and_so_narrows_the_reserve():

@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 from scipy import stats
 
+from filters.model.priors import Prior
 from filters.monitoring.actual_vs_expected import SCENARIOS, chances
 from stream.events.diagonals import split
 from tests.support.inflation_shock import STEADY, diagonals
@@ -57,10 +58,12 @@ def test_the_forecast_of_a_cell_does_not_know_its_amount_but_knows_its_exposure(
         scaled(cells, 1.5, lambda c: c.origin + c.development == 2006),
         [replace(c, exposure=2000.0) if c.origin == 2005 else c for c in cells],
     )
-    plain, raised, larger = (last([event(each)]).actual_vs_expected.cells[-5:] for each in variants)
+    settings = quick(priors={"exposure_doubt": Prior(0.0)})
+    plain, raised, larger = (last([event(each)], settings).actual_vs_expected.cells[-5:] for each in variants)
     assert [(x.expected, x.low, x.high) for x in plain] == [(x.expected, x.low, x.high) for x in raised]
     assert all(high.percentile > low.percentile for low, high in zip(plain, raised, strict=True))
-    assert larger[-1].expected == pytest.approx(2 * plain[-1].expected, rel=0.1)
+    # Both have the same scenarios, so there is no Monte Carlo error between them.
+    assert larger[-1].expected == pytest.approx(2 * plain[-1].expected, rel=1e-6)
 
 
 def test_a_whole_triangle_has_the_percentiles_of_its_diagonals():

@@ -150,10 +150,17 @@ def test_gaussian_family_fits_and_forecasts_negative_cells():
     settings = dual(family="gaussian", horizon=6, priors=still, artificial_noise=0.0, scenarios=4000)
     state, (result,) = run([event(portfolio)], settings)
     details = forecast(state).details["all"]
-    assert details.means == pytest.approx(curve(details.developments), abs=1.0)
-    assert [cell.fitted for cell in diagnose_lines(state)["all"].cells[:6]] == pytest.approx(
-        curve(np.arange(1, 7)), abs=1
-    )
+    # With no steps the model is a regression on the curve's three terms. The filter starts from the static GLM,
+    # and so reads the cells twice, which moves it from that regression by less than a standard error.
+    j = np.arange(1, 7)
+    terms, rows = np.column_stack([j**0, np.log(j), j]), [cell.development - 1 for cell in portfolio]
+    regression = terms @ np.linalg.lstsq(terms[rows], [cell.incremental for cell in portfolio])[0]
+    errors = 0.5 * np.sqrt(np.diag(terms @ np.linalg.inv(terms[rows].T @ terms[rows]) @ terms.T))
+    assert regression[-1] < 0
+    future = details.developments - 1
+    assert (np.abs(details.means - regression[future]) < errors[future]).all()
+    fitted = [cell.fitted for cell in diagnose_lines(state)["all"].cells]
+    assert (np.abs(fitted - regression[rows]) < errors[rows]).all()
     assert 0.25 * 15**0.5 < result.total.sd < 2 * 15**0.5
     assert not any("negative" in each or "not positive" in each for each in result.warnings)
 

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from scipy import stats
 
 from filters.reserve import risk_measures
+from tests.support.monte_carlo import SEEDS, assert_unbiased
 from tests.support.triangles import event, last, ontario, triangle
 
 
@@ -22,12 +23,12 @@ def test_quantiles_and_tvar_are_those_of_the_normal_distribution():
 
 def test_normal_lines_share_the_tail_by_their_covariance_with_the_total():
     covariance = np.array([[4.0, 1.0, -0.8], [1.0, 1.0, 0.0], [-0.8, 0.0, 0.5]])
-    draws = np.random.default_rng(0).multivariate_normal([10, 0, 50], covariance, 100_000)
-    shares = risk_measures.tail_shares(dict(zip("abc", draws.T, strict=True)), draws.sum(axis=1), [0.75])
-    # Each share has a standard error of about 0.002.
-    assert np.ravel(list(shares.values())) == pytest.approx(
-        covariance.sum(axis=0) / covariance.sum(), abs=0.01
-    )
+    runs = []
+    for seed in SEEDS:
+        draws = np.random.default_rng(seed).multivariate_normal([10, 0, 50], covariance, 50_000)
+        shares = risk_measures.tail_shares(dict(zip("abc", draws.T, strict=True)), draws.sum(axis=1), [0.75])
+        runs.append(np.ravel(list(shares.values())))
+    assert_unbiased(runs, covariance.sum(axis=0) / covariance.sum(), resolves=0.01)
 
 
 def test_the_allocated_margins_sum_to_the_totals():

@@ -7,7 +7,8 @@ from filters.model.factors import Kind, label
 from filters.model.priors import Prior
 from stream.events.cells import Cell
 from stream.events.diagonals import split
-from tests.support.triangles import event, last, quick, run, triangle
+from tests.support.monte_carlo import ROUNDING, SEEDS, assert_unbiased
+from tests.support.triangles import event, last, quick, run
 
 FIXED = {name: Prior(0.1) for name in ("level_step", "calendar_step")} | {
     "variation": Prior(0.05),
@@ -34,15 +35,25 @@ def test_lines_share_a_shock_as_a_joint_gaussian_would():
     gain = np.linalg.solve(loads @ loads.T + noise**2 * np.eye(4), loads[:, 0])
     for posterior in state.fit.posteriors.values():
         mean, variance = posterior.moments(np.searchsorted(posterior.factors, [label(Kind.SHOCK, 2)]))
-        assert mean[0] == pytest.approx(gain @ [0, 0.3, 0, -0.1], abs=1e-10)
-        assert variance[0, 0] == pytest.approx(1 - gain @ loads[:, 0], abs=1e-10)
+        assert mean[0] == pytest.approx(gain @ [0, 0.3, 0, -0.1], abs=ROUNDING)
+        assert variance[0, 0] == pytest.approx(1 - gain @ loads[:, 0], abs=ROUNDING)
 
 
-def test_shared_shocks_take_away_diversification():
-    def benefit(loading):
-        priors = {"loading": Prior(loading), "calendar_step": Prior(0.2)}
-        result = last([event(triangle(lines="ab"))], quick(priors=priors, scenarios=4000, horizon=6))
-        return 1 - result.total.sd / sum(line.sd for line in result.lines.values())
-
-    assert benefit(0.0) == pytest.approx(1 - 0.5**0.5, abs=0.03)
-    assert benefit(1.0) < 0.15
+@pytest.mark.parametrize("loading", [0.0, 0.7, 1.0])
+def test_shared_shocks_take_away_diversification_as_between_two_lognormals(loading):
+    """Each line has one cell to come, whose log varies by a calendar step and by its own noise."""
+    step, variation = 0.2, 0.05
+    fixed = {
+        "level": 0.0,
+        "level_step": 0.0,
+        "calendar_step": step,
+        "variation": variation,
+        "loading": loading,
+    }
+    priors = {name: Prior(value) for name, value in fixed.items()}
+    model = {"preset": "hoerl", "family": "lognormal", "terms": (), "priors": priors, "horizon": 2}
+    cells = [Cell(line=line, origin=1, development=1, incremental=100.0) for line in "ab"]
+    results = [last([event(cells)], quick(scenarios=10_000, seed=seed, **model)) for seed in SEEDS]
+    correlation = np.expm1((loading * step) ** 2) / np.expm1(step**2 + np.log1p(variation**2))
+    ratios = [each.total.sd / sum(line.sd for line in each.lines.values()) for each in results]
+    assert_unbiased(ratios, np.sqrt((1 + correlation) / 2), resolves=0.01)

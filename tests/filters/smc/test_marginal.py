@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -12,15 +14,13 @@ def test_state_stays_the_same_size_and_positive_definite_for_hundreds_of_steps()
     early, _ = run(events[:30], settings)
     late, (result,) = run([event([cell for each in events[30:] for cell in each.cells])], state=early)
     before, after = early.fit.posteriors["motor"], late.fit.posteriors["motor"]
-    assert after.gaussians.covariance.shape == before.gaussians.covariance.shape
+    assert len(after.factors) == len(before.factors)
     assert len(after.scaling.volumes) == len(before.scaling.volumes)
-    size = len(after.factors)
-    for packed in after.gaussians.covariance:
-        lower = np.zeros((size, size))
-        lower[np.tril_indices(size)] = packed
-        assert np.linalg.eigvalsh(lower).min() > 0
+    for weights in np.eye(len(after.weights)):
+        _, covariance = dataclasses.replace(after, weights=weights).moments(np.arange(len(after.factors)))
+        assert np.linalg.eigvalsh(covariance).min() > 0
     truth = sum((j - 1) * 400 * j**0.5 * np.exp(-0.6 * j + 0.005) for j in range(2, 6))
-    assert abs(result.total.mean - truth) < 2 * result.total.sd
+    assert result.total.low < truth < result.total.high
 
 
 @pytest.mark.parametrize("size", [1e-12, 1e25])
