@@ -79,7 +79,7 @@ def _table(
 
 
 def _fitted(file: str, settings: Settings, threads: int | None) -> State:
-    """By rows, as the paper goes. Its own filters do that with a whole triangle, and start from its GLM."""
+    """By rows, as in the paper. Its own filters do that with a whole triangle, and start from its GLM."""
     (table,) = read_table(str(paper_figures.DATA / file)).events
     settings = replace(settings, horizon=max(cell.development for cell in table.cells))
     return fitted(table, settings, "row" if settings.capabilities.steps_by_diagonal else None, threads)

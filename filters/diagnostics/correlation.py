@@ -21,7 +21,7 @@ from filters.smc.state import State
 Key = TypeVar("Key")
 
 
-class Fitted(Protocol):
+class HasResiduals(Protocol):
     @property
     def cells(self) -> list[CellFit]: ...
 
@@ -43,7 +43,7 @@ def associate(first: Mapping[Key, float], second: Mapping[Key, float]) -> Associ
     return Association(count=len(x), pearson=pearson, spearman=spearman, kendall=kendall)
 
 
-def residual_pairs(lines: Mapping[str, Fitted]) -> list[Pair]:
+def residual_pairs(lines: Mapping[str, HasResiduals]) -> list[Pair]:
     cells = {
         name: {(cell.origin, cell.development): cell.residual for cell in line.cells}
         for name, line in lines.items()

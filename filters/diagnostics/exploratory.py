@@ -17,8 +17,8 @@ from filters.smc.state import Fit, State
 from filters.triangle.changes import renumbered
 from filters.triangle.ledger import entries
 
-# The share of the priors' precision that settles a coefficient which no cell does.
-PULL = 1e-6
+# The priors count for this share of their precision, which settles a coefficient that no cell determines.
+PRIOR_WEIGHT = 1e-6
 
 
 def explore(state: State) -> Exploration:
@@ -41,7 +41,7 @@ def _line(state: State, model: Model, name: str) -> StaticLine | None:
     rows = [step.lines[name] for step in steps if step.lines]
     if not rows:
         return None
-    static, scaling = fit_static(model, rows, PULL), rows[-1].scaling
+    static, scaling = fit_static(model, rows, PRIOR_WEIGHT), rows[-1].scaling
     fitted, seen = static.fitted * scaling.unit, [each for row in rows for each in row.seen]
     cells, residuals = compare(model.timeline, seen, fitted, fitted, static.variance * scaling.unit**2)
     coefficients = static.coefficients.tolist()

@@ -1,7 +1,7 @@
 """What a diagnosis holds. `msgspec.json.encode` of a `Diagnosis` is its public JSON.
 
 A *filtered* figure uses the cells known at its own step, and a *smoothed* one uses all of them.
-Periods are spelt as in a result, and every mapping by period is in order of time.
+Periods are formatted as in a result, and every mapping by period is in order of time.
 """
 
 from msgspec import Struct

@@ -1,4 +1,4 @@
-"""Run a ledger again, and note each factor and fitted value as it was at its own step and is at the end."""
+"""Filtered and smoothed factors and fitted values, from running the ledger again with every factor kept."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
@@ -22,13 +22,13 @@ from filters.smc.particles import Posterior
 from filters.smc.state import State
 from filters.triangle.ledger import entries
 
-# Keeping every factor of a long history takes room, which fewer particles make up for.
-ROOM, FEWEST = 2**28, 64
+# Keeping every factor of a long history takes memory, so the run uses fewer particles.
+MEMORY_BYTES, FEWEST_PARTICLES = 2**28, 64
 
 
 @dataclass
-class Trail:
-    """What has been noted of one line, step by step."""
+class FilteredHistory:
+    """One line's observations, with the fitted values and factors as they were filtered."""
 
     seen: list[Observation] = field(default_factory=list)
     filtered: list[float] = field(default_factory=list)
@@ -38,40 +38,40 @@ class Trail:
 def diagnose_lines(state: State, threads: int | None = None) -> dict[str, LineDiagnosis]:
     """Each line that has a fit, by name."""
     model, steps = state.model, steps_of(entries(state.ledger), state.timeline)
-    trails: dict[str, Trail] = defaultdict(Trail)
+    histories: dict[str, FilteredHistory] = defaultdict(FilteredHistory)
     posteriors: dict[str, Posterior] = {}
-    for step, fit in zip(steps, filter_of(_affordable(state), threads).trace(steps), strict=True):
+    for step, fit in zip(steps, filter_of(_within_memory(state), threads).trace(steps), strict=True):
         posteriors = fit.posteriors
         for line in step.origins.keys() & posteriors.keys():
             judgement = state.settings.judgement.about(state.portfolio, line)
             if seen := observe(model, state.ledger[line], step.origins[line], step.number, judgement):
-                _note(trails[line], model, posteriors[line], seen)
+                _record(histories[line], model, posteriors[line], seen)
     return {
-        line: _line(model, posteriors[line], trail, state.fit.posteriors[line])
-        for line, trail in sorted(trails.items())
+        line: _line(model, posteriors[line], history, state.fit.posteriors[line])
+        for line, history in sorted(histories.items())
     }
 
 
-def _affordable(state: State) -> State:
+def _within_memory(state: State) -> State:
     """The paper's filters are run again with the particles that they have."""
     if state.settings.capabilities.joint_lines or not (lines := state.fit.posteriors):
         return state
     origins = max(max(state.ledger[line]) - min(state.ledger[line]) + 1 for line in lines)
     none, one = (bytes_needed(state, len(lines), origins, count, pruned=False) for count in (0, 1))
-    if 2 * (one - none) * FEWEST > limits.STATE_BYTES:
+    if 2 * (one - none) * FEWEST_PARTICLES > limits.STATE_BYTES:
         raise InputError(
             f"portfolio {state.portfolio!r} has too long a history to keep every factor of it in memory. "
             "Diagnose fewer lines or origins, or use a longer grain."
         )
-    particles = min(state.settings.particle_count, max(FEWEST, int(ROOM / (one - none))))
+    particles = min(state.settings.particle_count, max(FEWEST_PARTICLES, int(MEMORY_BYTES / (one - none))))
     return replace(state, settings=msgspec.structs.replace(state.settings, particles=particles))
 
 
-def _note(trail: Trail, model: Model, posterior: Posterior, seen: list[Observation]) -> None:
+def _record(history: FilteredHistory, model: Model, posterior: Posterior, seen: list[Observation]) -> None:
     """An origin's factors are filtered at its first cells, and a calendar period's at its last."""
     terms, starts = _terms(model, posterior, seen)
-    trail.seen += seen
-    trail.filtered += np.add.reduceat(_payments(model, posterior, terms)[0], starts).tolist()
+    history.seen += seen
+    history.filtered += np.add.reduceat(_payments(model, posterior, terms)[0], starts).tolist()
     curves = [
         code
         for origin in {each.origin for each in seen}
@@ -79,8 +79,8 @@ def _note(trail: Trail, model: Model, posterior: Posterior, seen: list[Observati
     ]
     used = np.union1d(terms.used(), np.intersect1d(np.array(curves, dtype=np.int64), posterior.factors))
     for code, moments in zip(used.tolist(), _marginals(posterior, used), strict=True):
-        if code not in trail.factors or split(code)[0] == Kind.CALENDAR:
-            trail.factors[code] = moments
+        if code not in history.factors or split(code)[0] == Kind.CALENDAR:
+            history.factors[code] = moments
 
 
 def _terms(model: Model, posterior: Posterior, seen: list[Observation]) -> tuple[Terms, Integers]:
@@ -112,19 +112,19 @@ def _marginals(posterior: Posterior, codes: Integers) -> list[tuple[float, float
     columns = np.searchsorted(posterior.factors, codes)
     means = posterior.gaussians.mean[:, columns]
     mean = np.einsum("n,nd->d", posterior.weights, means)
-    spreads = (means - mean) ** 2
+    variances = (means - mean) ** 2
     if posterior.gaussians.covariance.size:
-        spreads += posterior.gaussians.covariance[:, columns * (columns + 3) // 2]
-    sd = np.sqrt(np.einsum("n,nd->d", posterior.weights, spreads).clip(min=0.0))
+        variances += posterior.gaussians.covariance[:, columns * (columns + 3) // 2]
+    sd = np.sqrt(np.einsum("n,nd->d", posterior.weights, variances).clip(min=0.0))
     return list(zip(mean.tolist(), sd.tolist(), strict=True))
 
 
-def _line(model: Model, posterior: Posterior, trail: Trail, reported: Posterior) -> LineDiagnosis:
+def _line(model: Model, posterior: Posterior, history: FilteredHistory, reported: Posterior) -> LineDiagnosis:
     """The parameters are those of the `reported` posterior, so that they agree with the result's."""
-    terms, starts = _terms(model, posterior, trail.seen)
+    terms, starts = _terms(model, posterior, history.seen)
     fitted, variance = (np.add.reduceat(each, starts) for each in _payments(model, posterior, terms))
-    cells, residuals = compare(model.timeline, trail.seen, fitted, np.array(trail.filtered), variance)
-    factors = _factors(model, posterior, trail)
+    cells, residuals = compare(model.timeline, history.seen, fitted, np.array(history.filtered), variance)
+    factors = _factors(model, posterior, history)
     return LineDiagnosis(
         cells=cells,
         residuals=residuals,
@@ -134,14 +134,14 @@ def _line(model: Model, posterior: Posterior, trail: Trail, reported: Posterior)
     )
 
 
-def _factors(model: Model, posterior: Posterior, trail: Trail) -> dict[str, dict[str, Estimate]]:
-    codes = np.array(sorted(trail.factors))
+def _factors(model: Model, posterior: Posterior, history: FilteredHistory) -> dict[str, dict[str, Estimate]]:
+    codes = np.array(sorted(history.factors))
     smoothed = dict(zip(codes.tolist(), _marginals(posterior, codes), strict=True))
     return {
         name: {
             period: Estimate(
-                filtered=trail.factors[code][0] + shift,
-                filtered_sd=trail.factors[code][1],
+                filtered=history.factors[code][0] + shift,
+                filtered_sd=history.factors[code][1],
                 smoothed=smoothed[code][0] + shift,
                 smoothed_sd=smoothed[code][1],
             )

@@ -1,4 +1,4 @@
-"""What the paper's filters have to say about their own results."""
+"""The warnings of the paper's filters."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from filters.smc.state import State
 
-# With fewer particles in play or ancestors alive than this, liu-west has collapsed.
+# With an effective sample size or a number of surviving ancestors under this, liu-west has collapsed.
 FEW = 100
 
 

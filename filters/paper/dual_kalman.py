@@ -30,8 +30,8 @@ from filters.smc.state import BeforeStep, Fit, State, Step
 # A rough count of operations, which is some minutes of one core.
 MOST_WORK = 4e10
 ARTIFICIAL_NOISE = 0.01
-# In prior spreads, for the gradient of the likelihood.
-NUDGE = 1e-6
+# The finite difference that gives the likelihood's gradient, in prior SDs.
+DIFFERENCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class DualKalman:
     def _fit(self, rows: list[RowStep], tables: Floats, prune: bool) -> Fit:
         space, last, count = self.space(rows), rows[-1], len(tables)
         codes = [
-            row.lasting if prune else np.array(sorted(code for owner, code in space.places if owner == line))
+            row.retained if prune else np.array(sorted(code for owner, code in space.places if owner == line))
             for line, row in enumerate(last.lines.values())
         ]
         kept = []
@@ -132,11 +132,11 @@ class DualKalman:
 
 
 def most_likely(model: Model, space: StateSpace, values: Floats) -> Floats:
-    """The table of parameters under which `values` are most likely, within the reach of the priors."""
+    """The table of parameters under which `values` are most likely, within three SDs of each prior's median."""
     from scipy.optimize import minimize
 
     size = space.lines * len(model.learnt)
-    nudges = NUDGE * np.eye(size + 1, size, k=-1)
+    differences = DIFFERENCE * np.eye(size + 1, size, k=-1)
 
     def tables(standard: Floats) -> Floats:
         result = np.tile(medians(model, 1), (len(standard), space.lines, 1))
@@ -145,13 +145,13 @@ def most_likely(model: Model, space: StateSpace, values: Floats) -> Floats:
             result[:, :, NAMES.index(name)] = priors.from_standard(name, model.priors[name], by_line[:, :, k])
         return result.reshape(len(standard), -1)
 
-    def misfit(standard: Floats) -> tuple[float, Floats]:
-        found = np.nan_to_num(-space.log_likelihoods(values, tables(standard + nudges)), nan=1e100)
-        return float(found[0]), (found[1:] - found[0]) / NUDGE
+    def objective(standard: Floats) -> tuple[float, Floats]:
+        found = np.nan_to_num(-space.log_likelihoods(values, tables(standard + differences)), nan=1e100)
+        return float(found[0]), (found[1:] - found[0]) / DIFFERENCE
 
     best = np.zeros(size)
     if size:
-        bounds = [(-priors.REACH, priors.REACH - NUDGE)] * size
-        best = minimize(misfit, best, jac=True, method="SLSQP", bounds=bounds, options={"ftol": 1e-4}).x
+        bounds = [(-priors.REACH, priors.REACH - DIFFERENCE)] * size
+        best = minimize(objective, best, jac=True, method="SLSQP", bounds=bounds, options={"ftol": 1e-4}).x
     table: Floats = tables(best[None])[0]
     return table

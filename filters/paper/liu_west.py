@@ -14,11 +14,11 @@ import numpy as np
 from filters.arrays import Floats, Integers
 from filters.kernels.paper import liu_west
 from filters.kernels.paper.float32 import LANES, Singles
-from filters.kernels.paper.liu_west import CHUNK, Move, Swarm
+from filters.kernels.paper.liu_west import CHUNK, Move, ParticleArrays
 from filters.kernels.runtime.threads import run_in_chunks, running_in_chunks
 from filters.model.glm import Model
 from filters.paper import checks, liu_west_likelihood
-from filters.paper.liu_west_particles import Home, Particles, from_posteriors
+from filters.paper.liu_west_particles import Particles, Stored, from_posteriors
 from filters.paper.origin_steps import Factor, RowStep, as_walks, is_calendar, lay_out
 from filters.paper.static_glm import from_static
 from filters.smc import pruning, resampling
@@ -29,36 +29,36 @@ from filters.smc.state import BeforeStep, Fit, State, Step
 MOST_WORK = 2e12
 # Liu and West's discount factor of about 0.96.
 SHRINKAGE = 0.98
-# The spread of the first power and dispersion about the static GLM's, in prior spreads.
-ABOUT_STATIC = 0.5
-# Those who look on between the steps of one event are shown a sample of this many particles.
-GLIMPSE = 256
+# The SD of the first power and dispersion about the static GLM's, as a share of their priors' SDs.
+STATIC_START_SD = 0.5
+# Between the steps of one event, `before_step` is given a sample of this many particles.
+SAMPLE_SIZE = 256
 
 Centres = dict[str, dict[str, float]]  # By line and parameter.
 Moments = Callable[[], tuple[Floats, Floats]]
 
 
 class _Order(NamedTuple):
-    """Where a step's workspace holds each factor, after `theta` rows of Θ, and which make the new swarm."""
+    """Where a step's workspace holds each factor, after `theta` rows of Θ, and which rows the new particles keep."""
 
     theta: int
     places: dict[Factor, int]
-    lasting: set[Factor]
+    retained: set[Factor]
     calendars: list[Factor]
     carried: list[Factor]
 
     @classmethod
     def of(cls, old: Particles, row: RowStep, theta: int, later: set[Factor]) -> "_Order":
-        born = [(line, new_factor.code) for line, new_factor in row.new_factors]
-        places = {factor: at for at, factor in enumerate([*old.calendars, *old.carried, *born], theta)}
-        lasting = {
-            (line, code) for line, each in enumerate(row.lines.values()) for code in each.lasting.tolist()
+        added = [(line, new_factor.code) for line, new_factor in row.new_factors]
+        places = {factor: at for at, factor in enumerate([*old.calendars, *old.carried, *added], theta)}
+        retained = {
+            (line, code) for line, each in enumerate(row.lines.values()) for code in each.retained.tolist()
         }
-        calendars = sorted(each for each in places if is_calendar(each[1]) and each in lasting)
+        calendars = sorted(each for each in places if is_calendar(each[1]) and each in retained)
         carried = [each for each in old.carried if each in later] + [
-            each for each in born if each not in calendars
+            each for each in added if each not in calendars
         ]
-        return cls(theta, places, lasting, calendars, carried)
+        return cls(theta, places, retained, calendars, carried)
 
     def kept(self) -> tuple[Integers, Integers]:
         moving = [*range(self.theta), *map(self.places.get, self.calendars)]
@@ -109,7 +109,7 @@ class LiuWest:
             ess, row = min(ess, share), rows[at]
             if before_step and at + 1 < len(rows):
                 random = generator(self.state.settings.seed, Use.STEP, row.step.number, 1)
-                sample = resampling.systematic(particles.weights, GLIMPSE, random)
+                sample = resampling.systematic(particles.weights, SAMPLE_SIZE, random)
                 before_step(
                     Fit(row.step.number, row.now, particles.posteriors(self.model, 1, sample)),
                     rows[at + 1].step,
@@ -151,12 +151,12 @@ class LiuWest:
             payments = liu_west_likelihood.payments(model, row, order.places)
             kept = order.kept()
         move = Move(*self._shrinkage(old, row, centres, moments), *kept)
-        new = Swarm(*(np.empty((len(rows), count), np.float32) for rows in kept))
+        new = ParticleArrays(*(np.empty((len(rows), count), np.float32) for rows in kept))
 
         def advance(ancestors: Integers, key: int) -> Singles:
             result = np.empty(count, np.float32)
-            arrays = (old.swarm, ancestors, move, scales, walks, payments, key, new, result)
-            run_in_chunks(liu_west.advance, -(-count // LANES), self.threads, *arrays)
+            arguments = (old.arrays, ancestors, move, scales, walks, payments, key, new, result)
+            run_in_chunks(liu_west.advance, -(-count // LANES), self.threads, *arguments)
             return result
 
         ancestors, ahead, first_ess = np.arange(count), np.zeros(count, np.float32), 1.0
@@ -171,15 +171,15 @@ class LiuWest:
         values = zip(
             [*order.carried, *order.calendars], [*new.carried, *new.moving[order.theta :]], strict=True
         )
-        homes = old.homes | {factor: Home(each, len(old.ancestors) + 1) for factor, each in values}
+        stored = old.stored | {factor: Stored(each, len(old.ancestors) + 1) for factor, each in values}
         if prune:
-            homes = {each: home for each, home in homes.items() if each in order.lasting}
+            stored = {each: source for each, source in stored.items() if each in order.retained}
         scalings, history = (
             {line: each.scaling for line, each in row.lines.items()},
             [*old.ancestors, ancestors],
         )
         particles = Particles(
-            scalings, weights, old.founders, new, order.calendars, order.carried, homes, history
+            scalings, weights, old.first_ancestors, new, order.calendars, order.carried, stored, history
         )
         return particles, min(first_ess, second_ess)
 
@@ -195,7 +195,7 @@ class LiuWest:
             if line not in old.scalings
             for name in learnt
         ]
-        source = np.insert(np.arange(len(old.swarm.moving)), known, np.full(len(fresh), -1))
+        source = np.insert(np.arange(len(old.arrays.moving)), known, np.full(len(fresh), -1))
         shift, root = np.zeros(len(source)), np.zeros((len(source), len(source)))
         if old.scalings:
             mean, covariance = moments()
@@ -204,7 +204,7 @@ class LiuWest:
                 covariance
             )
         for at, centre in enumerate(fresh, known):
-            shift[at], root[at, at] = (0.0, 1.0) if centre is None else (centre, ABOUT_STATIC)
+            shift[at], root[at, at] = (0.0, 1.0) if centre is None else (centre, STATIC_START_SD)
         return source, float(shrinkage), shift, root
 
 
@@ -222,8 +222,8 @@ def _used(row: RowStep) -> Iterator[Factor]:
 
 @contextmanager
 def _moments(particles: Particles, theta: int, threads: int | None) -> Iterator[Moments]:
-    """After the block, a way to the moving rows' weighted mean and covariance, with none between Θ and ψ."""
-    moving, weights = particles.swarm.moving, particles.weights
+    """Sums the moving rows' weighted mean and covariance during the block. Θ and ψ are taken as independent."""
+    moving, weights = particles.arrays.moving, particles.weights
     size, about = len(moving), moving[:, weights.argmax()].copy()
     first = np.where(np.arange(size) < theta, 0, theta)
     sums = np.zeros((-(-len(weights) // (CHUNK * LANES)), size, size + 1))

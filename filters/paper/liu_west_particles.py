@@ -1,7 +1,7 @@
 """The auxiliary filter's particles between steps, and the posteriors that they come from and become.
 
-A γ never changes once drawn, so it is not copied at each resampling. It stays in the array that it was born
-in, and is read through the ancestors since then when a posterior is wanted.
+A γ never changes once drawn, so it is not copied at each resampling. It stays in the array that it was drawn
+into, and is read through the ancestors since then when a posterior is wanted.
 """
 
 from dataclasses import dataclass
@@ -12,18 +12,18 @@ import numpy as np
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import Gaussians
 from filters.kernels.paper.float32 import Singles
-from filters.kernels.paper.liu_west import GRID, Swarm
+from filters.kernels.paper.liu_west import GRID, ParticleArrays
 from filters.kernels.runtime.threads import for_each
 from filters.model import priors
 from filters.model.glm import Model, Scaling
 from filters.paper.origin_steps import Factor, is_calendar
 from filters.smc.particles import Posterior
 
-# Clouds are filled this many particles at a time, which stay in cache on the way from rows to columns.
-STRETCH = 8192
+# Posteriors are filled this many particles at a time, which stay in cache on the way from rows to columns.
+BATCH = 8192
 
 
-class Home(NamedTuple):
+class Stored(NamedTuple):
     """A factor's latest values, in the order that the particles had after so many resamplings."""
 
     values: Singles
@@ -32,15 +32,15 @@ class Home(NamedTuple):
 
 @dataclass(frozen=True)
 class Particles:
-    """Joint particles over all lines. `founders` are those of the posteriors that were read: ancestors in step 1."""
+    """Joint particles over all lines. `first_ancestors` are the ancestors in step 1 of those that were read."""
 
     scalings: dict[str, Scaling]
     weights: Floats
-    founders: Integers
-    swarm: Swarm
+    first_ancestors: Integers
+    arrays: ParticleArrays
     calendars: list[Factor]  # The moving rows after Θ.
     carried: list[Factor]
-    homes: dict[Factor, Home]
+    stored: dict[Factor, Stored]
     ancestors: list[Integers]  # Of each resampling since the posteriors were read.
 
     def posteriors(
@@ -55,26 +55,26 @@ class Particles:
         weights = self.weights if sample is None else np.full(count, 1 / count)
         posteriors = {}
         for line, (name, scaling) in enumerate(self.scalings.items()):
-            codes = np.array(sorted(code for owner, code in self.homes if owner == line))
+            codes = np.array(sorted(code for owner, code in self.stored if owner == line))
             points = Gaussians(np.empty((count, len(codes))), np.empty((count, 0)))
             parameters = {each: np.empty(count) for each in model.learnt}
             posteriors[name] = Posterior(
-                scaling, codes, weights, parameters, points, self.founders[chosen[0], None]
+                scaling, codes, weights, parameters, points, self.first_ancestors[chosen[0], None]
             )
 
-        def fill(stretch: int) -> None:
-            start, stop = stretch * STRETCH, min((stretch + 1) * STRETCH, count)
+        def fill(batch: int) -> None:
+            start, stop = batch * BATCH, min((batch + 1) * BATCH, count)
             for line, posterior in enumerate(posteriors.values()):
-                homes = [self.homes[line, code] for code in posterior.factors.tolist()]
-                rows = np.empty((len(homes), stop - start), np.float32)
-                for row, home in zip(rows, homes, strict=True):
-                    home.values.take(chosen[home.generation][start:stop], out=row, mode="clip")
+                sources = [self.stored[line, code] for code in posterior.factors.tolist()]
+                rows = np.empty((len(sources), stop - start), np.float32)
+                for row, source in zip(rows, sources, strict=True):
+                    source.values.take(chosen[source.generation][start:stop], out=row, mode="clip")
                 posterior.gaussians.mean[start:stop] = rows.T
                 for k, (name, values) in enumerate(posterior.parameters.items(), line * learnt):
-                    standard = self.swarm.moving[k, picked][start:stop].astype(np.float64)
+                    standard = self.arrays.moving[k, picked][start:stop].astype(np.float64)
                     values[start:stop] = priors.from_standard(name, model.priors[name], standard)
 
-        for_each(fill, -(-count // STRETCH), threads)
+        for_each(fill, -(-count // BATCH), threads)
         return posteriors
 
 
@@ -82,13 +82,13 @@ def from_posteriors(
     model: Model, posteriors: dict[str, Posterior], count: int, wanted: set[Factor]
 ) -> Particles:
     """`wanted` holds the γ that the coming steps use. Without a posterior there are `count` empty particles."""
-    homes: dict[Factor, Home] = {}
+    stored: dict[Factor, Stored] = {}
     for line, posterior in enumerate(posteriors.values()):
         array = np.ascontiguousarray(posterior.gaussians.mean.T, dtype=np.float32)
-        homes |= {
-            (line, code): Home(row, 0) for row, code in zip(array, posterior.factors.tolist(), strict=True)
+        stored |= {
+            (line, code): Stored(row, 0) for row, code in zip(array, posterior.factors.tolist(), strict=True)
         }
-    weights, founders = next(
+    weights, first_ancestors = next(
         ((posterior.weights, posterior.lineage[:, 0]) for posterior in posteriors.values()),
         (np.full(count, 1 / count), np.arange(count)),
     )
@@ -97,11 +97,11 @@ def from_posteriors(
         for posterior in posteriors.values()
         for name in model.learnt
     ]
-    calendars = [factor for factor in homes if is_calendar(factor[1])]
-    carried = [factor for factor in homes if factor in wanted and not is_calendar(factor[1])]
-    psi, gamma = ([homes[each].values for each in part] for part in (calendars, carried))
-    swarm = Swarm(
+    calendars = [factor for factor in stored if is_calendar(factor[1])]
+    carried = [factor for factor in stored if factor in wanted and not is_calendar(factor[1])]
+    psi, gamma = ([stored[each].values for each in part] for part in (calendars, carried))
+    arrays = ParticleArrays(
         *(np.array(rows, dtype=np.float32).reshape(-1, len(weights)) for rows in (standard + psi, gamma))
     )
     scalings = {line: posterior.scaling for line, posterior in posteriors.items()}
-    return Particles(scalings, weights, founders, swarm, calendars, carried, homes, [])
+    return Particles(scalings, weights, first_ancestors, arrays, calendars, carried, stored, [])

@@ -1,4 +1,4 @@
-"""Lay out steps for a filter that goes by origin: each row's cells, the factors it brings, and those that last.
+"""Lay out steps for a filter that goes by origin: each row's cells, the factors it brings, and those it retains.
 
 None of this depends on Θ or on a particle.
 """
@@ -44,7 +44,7 @@ class LineRow(NamedTuple):
     amounts: Floats  # In the line's unit.
     terms: Terms
     new_factors: list[NewFactor]
-    lasting: Integers  # The factors that the forecast or a later row may need.
+    retained: Integers  # The factors that the forecast or a later row may need.
 
 
 class RowStep(NamedTuple):
@@ -70,7 +70,7 @@ def is_calendar(code: int) -> bool:
 def lay_out(state: State, model: Model, fit: Fit, steps: Sequence[Step]) -> list[RowStep]:
     """Raises `LateData` for a cell that is too late."""
     held = {line: (posterior.scaling, posterior.factors) for line, posterior in fit.posteriors.items()}
-    now, laid = fit.now, []
+    now, planned_steps = fit.now, []
     for step in steps:
         now, seen = (
             max(now, *step.calendars),
@@ -90,9 +90,9 @@ def lay_out(state: State, model: Model, fit: Fit, steps: Sequence[Step]) -> list
                 raise LateData
             scaling = replace(scaling, volumes=exposure.extend(scaling.volumes, rows, new, step.number))
             lines[line] = _line_row(model, scaling, factors, rows, seen.get(line, []), step.number, now)
-        held = {line: (row.scaling, row.lasting) for line, row in lines.items()}
-        laid.append(RowStep(step, now, lines))
-    return laid
+        held = {line: (row.scaling, row.retained) for line, row in lines.items()}
+        planned_steps.append(RowStep(step, now, lines))
+    return planned_steps
 
 
 def _usable(state: State, model: Model, line: str, step: Step) -> list[Observation]:
@@ -128,7 +128,7 @@ def _line_row(
         model, scaling, factors, np.union1d(needed, pruning.due(still_needed, needed, scaling, now))
     )
     factors = np.append(factors, np.array([new_factor.code for new_factor in new_factors], dtype=np.int64))
-    lasting = factors[pruning.survivors(factors, still_needed, _NONE)]
+    retained = factors[pruning.survivors(factors, still_needed, _NONE)]
     mantissas, exponents = np.frexp(amounts)
     terms = terms._replace(offset=_rounded(terms.offset))
     return LineRow(
@@ -139,7 +139,7 @@ def _line_row(
         np.ldexp(_rounded(mantissas), exponents),
         terms,
         new_factors,
-        lasting,
+        retained,
     )
 
 

@@ -1,4 +1,4 @@
-"""A ledger as the paper's linear Gaussian state space, laid out for the dual Kalman filter's kernel."""
+"""A ledger as the paper's linear Gaussian state space, planned_steps out for the dual Kalman filter's kernel."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class StateSpace:
         self.walks = as_walks(new_factors, self.places)
         self.firsts = np.cumsum([0, *map(len, blocks[:-1])])
         times = [[at for at, _, _ in block] for block in blocks]
-        born = self.firsts + np.column_stack([np.searchsorted(each, range(len(steps) + 1)) for each in times])
+        ends = self.firsts + np.column_stack([np.searchsorted(each, range(len(steps) + 1)) for each in times])
 
         at, line = np.repeat(
             [each[:2] for each in rows], [len(row.amounts) for *_, row in rows], axis=0
@@ -48,7 +48,7 @@ class StateSpace:
         ratios = np.concatenate([row.amounts / np.exp(row.terms.offset) for *_, row in rows])
         self.values: Floats = np.log(ratios) if lognormal else ratios
 
-        low, seen = born[:-1].copy(), np.zeros(len(steps), dtype=np.int64)
+        low, seen = ends[:-1].copy(), np.zeros(len(steps), dtype=np.int64)
         np.minimum.at(low, (at, 0), calendar)
         np.minimum.at(low, (at, line + 1), columns.min(axis=1))
         for block, each in enumerate(blocks):
@@ -57,14 +57,14 @@ class StateSpace:
                     [low[step, block], *(self.places[owner, code] for code in new_factor.parents)]
                 )
         np.maximum.at(seen, at, calendar + 1)
-        self.rows = dual_kalman.Rows(
+        self.rows = dual_kalman.RowCells(
             np.searchsorted(at, range(len(steps) + 1)),
             line,
             calendar,
             columns,
             weights,
             np.ascontiguousarray(np.minimum.accumulate(low[::-1])[::-1]),
-            born,
+            ends,
             np.maximum.accumulate(seen),
             float(artificial_noise) ** 2,
             lognormal,

@@ -16,10 +16,10 @@ from filters.model.glm import Model
 from filters.paper.origin_steps import LineRow, NewFactor, RowStep, is_calendar
 
 # With fewer degrees of freedom, the GLM says nothing about the power or the dispersion.
-ENOUGH = 5
+LEAST_FREEDOM = 5
 
 
-class Static(NamedTuple):
+class StaticFit(NamedTuple):
     """The coefficients are each origin's level and then the model's shapes. Amounts are in the line's unit."""
 
     origins: Integers
@@ -58,10 +58,10 @@ class _Problem(NamedTuple):
         return len(self.where) - len(counts) - (int(np.linalg.matrix_rank(within, tol=1e-9)) if within else 0)
 
 
-def fit_static(model: Model, rows: Sequence[LineRow], pull: float) -> Static:
+def fit_static(model: Model, rows: Sequence[LineRow], prior_weight: float) -> StaticFit:
     """By maximum likelihood, with the power by profile likelihood where the model learns it.
 
-    The coefficients' priors, times `pull`, settle what the cells leave open.
+    The coefficients' priors, with their precisions times `prior_weight`, settle what the cells leave open.
     """
     origins, where = np.unique(np.concatenate([row.origins for row in rows]), return_inverse=True)
     j = np.concatenate([row.developments for row in rows]) - 1
@@ -71,25 +71,27 @@ def fit_static(model: Model, rows: Sequence[LineRow], pull: float) -> Static:
     offset, amounts = (
         np.concatenate(each) for each in zip(*((row.terms.offset, row.amounts) for row in rows), strict=True)
     )
-    problem = _Problem(where, curve, offset, amounts, centre, pull / spread.clip(min=1e-6) ** 2)
+    problem = _Problem(where, curve, offset, amounts, centre, prior_weight / spread.clip(min=1e-6) ** 2)
     freedom, power = problem.freedom, model.priors["power"].median
-    usual = model.priors["variation"].median ** 2
+    prior_dispersion = model.priors["variation"].median ** 2
     if model.family in ("lognormal", "gaussian"):
-        return Static(origins, *_linear(problem, model.family == "lognormal", freedom, usual), freedom)
-    if "power" in model.learnt and freedom >= 5:
-        power = _profile(problem, usual)
-    dispersion = usual
-    for _ in range(2):  # The pull of the priors depends on it.
+        return StaticFit(
+            origins, *_linear(problem, model.family == "lognormal", freedom, prior_dispersion), freedom
+        )
+    if "power" in model.learnt and freedom >= LEAST_FREEDOM:
+        power = _profile(problem, prior_dispersion)
+    dispersion = prior_dispersion
+    for _ in range(2):  # The weight of the priors depends on it.
         coefficients, information, fitted = _scoring(problem, power, dispersion)
-        dispersion = _pooled(np.sum((amounts - fitted) ** 2 / fitted**power), freedom, usual)
+        dispersion = _pearson(np.sum((amounts - fitted) ** 2 / fitted**power), freedom, prior_dispersion)
     covariance = _covariance(problem, information, dispersion)
-    return Static(
+    return StaticFit(
         origins, coefficients, covariance, fitted, dispersion * fitted**power, power, dispersion, freedom
     )
 
 
-def _pooled(squares: float, freedom: int, usual: float) -> float:
-    return max(float(squares) / freedom, 1e-12) if freedom > 0 else usual
+def _pearson(squares: float, freedom: int, prior_dispersion: float) -> float:
+    return max(float(squares) / freedom, 1e-12) if freedom > 0 else prior_dispersion
 
 
 def _least_squares(
@@ -112,15 +114,15 @@ def _covariance(problem: _Problem, information: Floats, dispersion: float) -> Fl
 
 
 def _linear(
-    problem: _Problem, logs: bool, freedom: int, usual: float
+    problem: _Problem, logs: bool, freedom: int, prior_dispersion: float
 ) -> tuple[Floats, Floats, Floats, Floats, float, float]:
     """Least squares on the logs of the amounts, or on the amounts over their origins' sizes."""
-    size, noise = np.exp(problem.offset), usual
+    size, noise = np.exp(problem.offset), prior_dispersion
     response = np.log(problem.amounts / size) if logs else problem.amounts / size
     for _ in range(2):
         coefficients, information = _least_squares(problem, np.ones(len(size)), response, noise)
         predictor = problem.times(coefficients)
-        noise = _pooled(np.sum((response - predictor) ** 2), freedom, usual)
+        noise = _pearson(np.sum((response - predictor) ** 2), freedom, prior_dispersion)
     covariance = _covariance(problem, information, noise)
     if not logs:
         return coefficients, covariance, size * predictor, noise * size**2, 0.0, noise
@@ -146,12 +148,12 @@ def _scoring(problem: _Problem, power: float, dispersion: float) -> tuple[Floats
     return coefficients, information, np.exp(log_means)
 
 
-def _profile(problem: _Problem, usual: float) -> float:
+def _profile(problem: _Problem, prior_dispersion: float) -> float:
     """The power whose best coefficients and dispersion make the cells most likely."""
     from scipy.optimize import minimize_scalar
 
-    def misfit(power: float) -> float:
-        means = _scoring(problem, power, usual)[2]
+    def objective(power: float) -> float:
+        means = _scoring(problem, power, prior_dispersion)[2]
         guess = math.log(max(float(np.mean((problem.amounts - means) ** 2 / means**power)), 1e-12))
         best = minimize_scalar(
             lambda x: -tweedie.log_density(problem.amounts, means, math.exp(x), power).sum(),
@@ -160,17 +162,17 @@ def _profile(problem: _Problem, usual: float) -> float:
         )
         return float(best.fun)
 
-    return float(minimize_scalar(misfit, bounds=priors.POWERS, options={"xatol": 2e-3}).x)
+    return float(minimize_scalar(objective, bounds=priors.POWERS, options={"xatol": 2e-3}).x)
 
 
 def from_static(model: Model, steps: list[RowStep]) -> tuple[list[RowStep], dict[str, dict[str, float]]]:
-    """The steps with each line's first γ drawn about its GLM; and the GLM's Θ, in prior spreads from the median."""
+    """The steps with each line's first γ drawn about its GLM; and the GLM's Θ, in prior SDs from the median."""
     steps, centres = list(steps), {}
     for line in steps[-1].lines if steps else ():
         first = next(at for at, step in enumerate(steps) if line in step.lines)
-        static = fit_static(model, [step.lines[line] for step in steps[first:]], pull=1.0)
+        static = fit_static(model, [step.lines[line] for step in steps[first:]], prior_weight=1.0)
         row = steps[first].lines[line]
-        row = row._replace(new_factors=_about(model, static, row.new_factors))
+        row = row._replace(new_factors=_centred_on(model, static, row.new_factors))
         steps[first] = steps[first]._replace(lines=steps[first].lines | {line: row})
         values = {"power": min(max(static.power, 1.11), 1.89), "variation": static.dispersion**0.5}
         centres[line] = {
@@ -180,13 +182,13 @@ def from_static(model: Model, steps: list[RowStep]) -> tuple[list[RowStep], dict
                 )
             )
             for name, value in values.items()
-            if name in model.learnt and static.freedom >= ENOUGH
+            if name in model.learnt and static.freedom >= LEAST_FREEDOM
         }
     return steps, centres
 
 
-def _about(model: Model, static: Static, new_factors: list[NewFactor]) -> list[NewFactor]:
-    """The new factors that draw on a prior become, each given the ones before it, the GLM's joint normal."""
+def _centred_on(model: Model, static: StaticFit, new_factors: list[NewFactor]) -> list[NewFactor]:
+    """Replace the first factors' priors by the GLM's joint normal, as each one's regression on those before it."""
     roots = [
         new_factor
         for new_factor in new_factors

@@ -8,7 +8,7 @@ from filters.kernels.paper.likelihood import SQUARES
 from filters.model import priors
 from filters.model.factors import Kind, split
 from filters.paper import liu_west_likelihood
-from filters.paper.liu_west import ABOUT_STATIC, SHRINKAGE, LiuWest
+from filters.paper.liu_west import SHRINKAGE, STATIC_START_SD, LiuWest
 from filters.paper.origin_steps import is_calendar
 from filters.smc.state import Fit, State
 from stream.validation import validate
@@ -104,10 +104,12 @@ class NumpyFilter:
         return self.shrinkage * gaps + mean, ((1 - self.shrinkage**2) ** 0.5 * root).astype(np.float32)
 
     def run(self, rows, centres):
-        """The weights, Θ by name as (lines, particles), and the last row's lasting factors by line and label."""
+        """The weights, Θ by name as (lines, particles), and the last row's retained factors by line and label."""
         count, learnt = self.count, self.model.learnt
         given = [centres.get(line, {}).get(name) for line in rows[0].lines for name in learnt]
-        centre, spread = np.array([(0, 1) if x is None else (x, ABOUT_STATIC) for x in given]).T[:, :, None]
+        centre, spread = np.array([(0, 1) if x is None else (x, STATIC_START_SD) for x in given]).T[
+            :, :, None
+        ]
         theta, factors, history = centre + spread * self.normals(len(given)), {}, []
         ancestors, ahead, weights = np.arange(count), np.zeros(count), None
         for at, row in enumerate(rows):
@@ -129,8 +131,8 @@ class NumpyFilter:
             self.draw_new_factors(row, factors, parameters)
             weights = normalise(self.log_likelihood(row, factors, parameters) - ahead[ancestors])
             history.append((ancestors, {each: x for each, x in factors.items() if not is_calendar(each[1])}))
-            lasting = {
-                (n, code) for n, each in enumerate(row.lines.values()) for code in each.lasting.tolist()
+            retained = {
+                (n, code) for n, each in enumerate(row.lines.values()) for code in each.retained.tolist()
             }
             parents = {
                 (n, code)
@@ -141,12 +143,12 @@ class NumpyFilter:
             factors = {
                 each: x
                 for each, x in factors.items()
-                if each in (lasting if is_calendar(each[1]) else parents)
+                if each in (retained if is_calendar(each[1]) else parents)
             }
         chosen = np.arange(count)
         for ancestors, drawn in reversed(history):
             factors |= {
-                each: x[chosen] for each, x in drawn.items() if each in lasting and each not in factors
+                each: x[chosen] for each, x in drawn.items() if each in retained and each not in factors
             }
             chosen = ancestors[chosen]
         return weights, parameters, factors

@@ -14,7 +14,7 @@ from filters.kernels.paper.random_walks import PARAMETERS, VARIATION, Walks
 from filters.kernels.runtime.jit import inlined, kernel
 
 
-class Rows(NamedTuple):
+class RowCells(NamedTuple):
     """All cells, row after row: value = ψ[calendar] + Σ weight × γ[column] + noise."""
 
     starts: Integers  # (rows + 1,)
@@ -23,16 +23,21 @@ class Rows(NamedTuple):
     columns: Integers  # (cells, terms)
     weights: Floats
     low: Integers  # (rows, blocks): the first factor that this row or a later one needs
-    born: Integers  # (rows + 1, blocks): the end of each block before each row
+    ends: Integers  # (rows + 1, blocks): the end of each block before each row
     seen: Integers  # (rows,): the end of the ψ that have been observed
     artificial: float  # The variance added to each of those before the next row.
     lognormal: bool
 
 
 @inlined
-def draw_new_factors(
-    walks: Walks, table: Floats, low: int, new: int, mean: Floats, covariance: Floats
-) -> None:
+def predict_factor(walks: Walks, table: Floats, low: int, new: int, mean: Floats, covariance: Floats) -> None:
+    """Append factor `new` to the Gaussian over the factors from `low` on.
+
+    x[new] = shift + Σ c x[parent] + a normal step of variance q = base + weight × step²
+
+    The calendar factors of two lines in one period have the further covariance √(q q′) × loading × loading′.
+    `mean` is (d,), `covariance` is (d, d), and `table` is (lines × PARAMETERS,).
+    """
     row = covariance[new, low : new + 1]
     row[:], mean[new] = 0.0, walks.shift[new]
     for slot in range(walks.parents.shape[1]):
@@ -59,8 +64,8 @@ def draw_new_factors(
 
 
 @inlined
-def curve(rows: Rows, cell: int, vector: Floats) -> float:
-    """A cell's row of A, times a vector."""
+def curve(rows: RowCells, cell: int, vector: Floats) -> float:
+    """a · vector, where a is the cell's row of the paper's design matrix A, and `vector` is (d,)."""
     total = 0.0
     for term in range(rows.columns.shape[1]):
         total += rows.weights[cell, term] * vector[np.uint64(rows.columns[cell, term])]
@@ -68,8 +73,8 @@ def curve(rows: Rows, cell: int, vector: Floats) -> float:
 
 
 @inlined
-def curve_gain(rows: Rows, cell: int, low: int, high: int, covariance: Floats, gain: Floats) -> None:
-    """The covariance of a line's γ with a cell's curve."""
+def curve_gain(rows: RowCells, cell: int, low: int, high: int, covariance: Floats, gain: Floats) -> None:
+    """gain = P a, the covariance of a line's γ with a cell's curve. `gain` is (d,), written from `low` to `high`."""
     for k in range(low, high):
         gain[k] = curve(rows, cell, covariance[k])
 
@@ -78,7 +83,13 @@ def curve_gain(rows: Rows, cell: int, low: int, high: int, covariance: Floats, g
 def condition(
     gain: Floats, error: float, variance: float, low: int, high: int, mean: Floats, covariance: Floats
 ) -> None:
-    """One cell's Kalman update. H is diagonal, so a row's cells in turn give what its gain matrix does."""
+    """One cell's Kalman update of the factors from `low` to `high`.
+
+    mean += gain × error / variance;  covariance −= gain gainᵀ / variance
+
+    `gain`, of shape (d,), is the covariance of the factors with the cell. The noise H is diagonal, so taking a
+    row's cells in turn gives what the paper's gain matrix does.
+    """
     window = gain[low:high]
     for i in range(low, high):
         scaled, row = gain[i] / variance, covariance[i, low:]
@@ -89,7 +100,10 @@ def condition(
 
 @inlined
 def log_normal_density(square: Floats, errors: Floats, size: int) -> float:
-    """Of `errors`, whose covariance is the upper triangle of `square`. Both are used up."""
+    """log N(e; 0, S) = −(log det 2πS + eᵀ S⁻¹ e) / 2, by Gaussian elimination.
+
+    e is `errors[:size]`, and S is the upper triangle of `square[:size, :size]`. Both are overwritten.
+    """
     total = 0.0
     for i in range(size):
         pivot = square[i, i]
@@ -105,14 +119,27 @@ def log_normal_density(square: Floats, errors: Floats, size: int) -> float:
 @kernel
 def run(
     walks: Walks,
-    rows: Rows,
+    rows: RowCells,
     values: Floats,
     tables: Floats,
     mean: Floats,
     covariance: Floats,
     likelihoods: Floats,
 ) -> None:
-    """Filter `values` under each table of parameters. `mean` and `covariance` end as the last one's."""
+    """Filter `values` under each table of parameters. A row is y = A γ + E ψ + N(0, H).
+
+    With P and Q the covariances of γ and ψ, each row does this, after predicting both:
+        log-likelihood += log N(y; A γ + E ψ, A P Aᵀ + E Q Eᵀ + H)
+        ψ += G (y − A γ − E ψ);  Q −= G E Q,  where G = Q Eᵀ (E Q Eᵀ + H)⁻¹
+        γ += K (y − A γ − E ψ);  P −= K A P,  where K = P Aᵀ (A P Aᵀ + H)⁻¹
+
+    For d factors and T tables:
+        values        (cells,)
+        tables        (T, lines × PARAMETERS)
+        mean          (d,), written: under the last table
+        covariance    (d, d), written: under the last table
+        likelihoods   (T,), written: the log-likelihoods
+    """
     widest, lines = np.max(rows.starts[1:] - rows.starts[:-1]), tables.shape[1] // PARAMETERS
     square, errors, gain, noise = (
         np.zeros((widest, widest)),
@@ -120,17 +147,17 @@ def run(
         np.zeros(len(mean)),
         np.zeros(lines),
     )
-    for trial in range(len(tables)):
-        table, likelihoods[trial] = tables[trial], 0.0
+    for candidate in range(len(tables)):
+        table, likelihoods[candidate] = tables[candidate], 0.0
         for line in range(lines):
             dispersion = table[line * PARAMETERS + VARIATION] ** 2
             noise[line] = math.log1p(dispersion) if rows.lognormal else dispersion
         for row in range(len(rows.low)):
-            low, high, first, last = rows.low[row], rows.born[row + 1], rows.starts[row], rows.starts[row + 1]
+            low, high, first, last = rows.low[row], rows.ends[row + 1], rows.starts[row], rows.starts[row + 1]
             # Steps 1, 4 and 5: predict.
             for block in range(lines + 1):
-                for new in range(rows.born[row, block], high[block]):
-                    draw_new_factors(walks, table, low[block], new, mean, covariance)
+                for new in range(rows.ends[row, block], high[block]):
+                    predict_factor(walks, table, low[block], new, mean, covariance)
             for k in range(low[0], rows.seen[row - 1] if row else 0):
                 covariance[k, k] += rows.artificial
             # The row's likelihood, under A P Aᵀ + E P Eᵀ + H.
@@ -142,7 +169,7 @@ def run(
                     shared = curve(rows, other, gain) if rows.line[other] == line else 0.0
                     square[cell - first, other - first] = shared + covariance[calendar, rows.calendar[other]]
                 square[cell - first, cell - first] += noise[line]
-            likelihoods[trial] += log_normal_density(square, errors, last - first)
+            likelihoods[candidate] += log_normal_density(square, errors, last - first)
             # Step 2: ψ, given the predicted γ.
             for cell in range(first, last):
                 calendar = rows.calendar[cell]

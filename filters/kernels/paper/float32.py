@@ -26,7 +26,6 @@ _EXCESS = tuple(Single(1 / math.factorial(k)) for k in range(7, 1, -1))
 _ATANH = tuple(Single(2 / k) for k in range(9, 0, -2))
 _SINE = tuple(Single((-1) ** k / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
 _COSINE = tuple(Single((-1) ** k / math.factorial(2 * k)) for k in range(5, -1, -1))
-# The compiler may add in any order, but on one machine it is always the same.
 
 
 @inlined
@@ -143,7 +142,10 @@ def add_combination(target: Singles, factors: Floats, rows: Singles, first: int,
 
 @summing
 def dots(values: Singles, rows: Singles, j: int) -> tuple[Single, Single, Single, Single]:
-    """With each of four rows from j on."""
+    """values · rows[k] for the four rows from j on. `values` is (LANES,).
+
+    The compiler may add in any order, but on one machine the order is always the same.
+    """
     a = b = c = d = ZERO
     w, x, y, z = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
     for lane in range(LANES):
@@ -154,5 +156,5 @@ def dots(values: Singles, rows: Singles, j: int) -> tuple[Single, Single, Single
 
 @kernel
 def workspace(rows: int) -> Singles:
-    """Zeros for a block, aligned with the cache's lines."""
+    """Zeros of shape (rows, LANES), aligned with the cache's lines."""
     return simd_math.workspace(rows * LANES // (2 * WIDTH)).view(np.float32).reshape(rows, LANES)

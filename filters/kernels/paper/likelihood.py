@@ -44,6 +44,11 @@ class RowPayments(NamedTuple):
 
 @inlined
 def prepare(normalisers: Normalisers, power: Singles, variation: Singles, scratch: Singles) -> None:
+    """Fill the rows of `scratch` that all cells of a line share.
+
+    They are p − 1, 2 − p, their inverses, log φ = 2 log variation, the saddlepoint expansion's two corrections,
+    and p's place in the table. `power` and `variation` are (LANES,), and `scratch` is (SCRATCH, LANES).
+    """
     first, second = scratch[FIRST], scratch[SECOND]
     for lane in range(LANES):
         first[lane], second[lane] = tweedie.corrections(float(power[lane]))
@@ -65,8 +70,11 @@ def prepare(normalisers: Normalisers, power: Singles, variation: Singles, scratc
 
 
 @inlined
-def add_rough(normalisers: Normalisers, power: Singles, scratch: Singles, total: Singles) -> None:
-    """g in the lanes where the expansion does not hold: by bilinear interpolation, or else by the series."""
+def add_tabulated(normalisers: Normalisers, power: Singles, scratch: Singles, total: Singles) -> None:
+    """total += g(λ, p) where the saddlepoint expansion does not hold. `power` and `total` are (LANES,).
+
+    g comes from the table by bilinear interpolation, or from its series where the table ends.
+    """
     table, log_precision, smooth = normalisers.table, scratch[LOG_PRECISION], Single(normalisers.smooth)
     first, density = Single(normalisers.first[1]), Single(normalisers.density[1])
     # The deviance has been used, so its row takes each lane's square of the table: 0 for none, −1 for outside.
@@ -91,7 +99,14 @@ def add_rough(normalisers: Normalisers, power: Singles, scratch: Singles, total:
 def add_tweedie(
     amount: float, normalisers: Normalisers, power: Singles, scratch: Singles, total: Singles
 ) -> None:
-    """−λ D(u) + g(λ, p), as in `filters.kernels.common.tweedie`."""
+    """Add the log density of one payment y to `total`, of shape (LANES,), but for its term −log y.
+
+    y > 0:  g(λ, p) − λ D(u),  where λ = y²⁻ᵖ / φ,  u = log μ − log y,
+            and D(u) = (e^((1 − p) u) − 1) / (p − 1) + (e^((2 − p) u) − 1) / (2 − p)
+    y = 0:  −μ²⁻ᵖ / ((2 − p) φ)
+
+    g is the normaliser of `filters.kernels.common.tweedie`. log μ is in `scratch[LOG_MEAN]`, which is overwritten.
+    """
     down, up, over_down, over_up = scratch[DOWN], scratch[UP], scratch[OVER_DOWN], scratch[OVER_UP]
     log_mean, log_dispersion = scratch[LOG_MEAN], scratch[LOG_DISPERSION]
     if amount <= 0.0:
@@ -103,7 +118,7 @@ def add_tweedie(
     for lane in range(LANES):
         log_precision[lane] = up[lane] * log_amount - log_dispersion[lane]
         rough = np.int32(rough + np.int32(log_precision[lane] < smooth))
-    for lane in range(LANES):  # The log-mean gives way to the deviance.
+    for lane in range(LANES):  # The deviance overwrites the log-mean.
         u = log_mean[lane] - log_amount
         below, above = float32.exp_excess(-down[lane] * u), float32.exp_excess(up[lane] * u)
         log_mean[lane] = below * over_down[lane] + above * over_up[lane]
@@ -113,23 +128,30 @@ def add_tweedie(
         g = HALF * log_precision[lane] - _LOG_ROOT_TAU + (first[lane] + second[lane] * inverse) * inverse
         total[lane] += (g if log_precision[lane] >= smooth else ZERO) - precision * log_mean[lane]
     if rough:
-        add_rough(normalisers, power, scratch, total)
+        add_tabulated(normalisers, power, scratch, total)
 
 
 @inlined
-def weigh(
+def row_log_likelihood(
     payments: RowPayments, factors: Singles, parameters: Singles, scratch: Singles, total: Singles
 ) -> None:
-    """Terms that are the same for every particle are left out."""
-    design, log_mean, steepness = payments.design, scratch[LOG_MEAN], scratch[FIRST]
+    """total = Σ log f(y | μ, Θ) over a row's cells, where log μ = offset + Σ weight × factor.
+
+    Terms that are the same for every particle are left out. For a block of particles:
+        factors      (d, LANES)
+        parameters   (lines × PARAMETERS, LANES)
+        scratch      at least (SCRATCH, LANES)
+        total        (LANES,), written
+    """
+    design, log_mean, half_precision = payments.design, scratch[LOG_MEAN], scratch[FIRST]
     float32.fill(total, 0.0)
     for line in range(len(payments.starts) - 1):
         power, variation = parameters[line * PARAMETERS + POWER], parameters[line * PARAMETERS + VARIATION]
         first, last = payments.starts[line], payments.starts[line + 1]
         if payments.lognormal:
             for lane in range(LANES):
-                steepness[lane] = 0.5 / math.log1p(float(variation[lane]) ** 2)
-                total[lane] += Single(0.5 * (last - first)) * float32.log(steepness[lane])
+                half_precision[lane] = 0.5 / math.log1p(float(variation[lane]) ** 2)
+                total[lane] += Single(0.5 * (last - first)) * float32.log(half_precision[lane])
         else:
             prepare(payments.normalisers, power, variation, scratch)
         for cell in range(first, last):
@@ -143,7 +165,7 @@ def weigh(
                 log_amount = Single(math.log(payments.amount[cell]))
                 for lane in range(LANES):
                     total[lane] -= (
-                        (log_mean[lane] - log_amount) * (log_mean[lane] - log_amount) * steepness[lane]
+                        (log_mean[lane] - log_amount) * (log_mean[lane] - log_amount) * half_precision[lane]
                     )
             else:
                 add_tweedie(payments.amount[cell], payments.normalisers, power, scratch, total)

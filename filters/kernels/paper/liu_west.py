@@ -8,7 +8,7 @@ from filters.arrays import Floats, Integers
 from filters.kernels.common import resampling
 from filters.kernels.paper import float32
 from filters.kernels.paper.float32 import LANES, ONE, ZERO, Single, Singles
-from filters.kernels.paper.likelihood import SCRATCH, RowPayments, weigh
+from filters.kernels.paper.likelihood import SCRATCH, RowPayments, row_log_likelihood
 from filters.kernels.paper.random_walks import PARAMETERS, VARIATION, Walks
 from filters.kernels.runtime import splitmix
 from filters.kernels.runtime.jit import inlined, kernel
@@ -17,17 +17,17 @@ from filters.kernels.runtime.work_queue import WorkQueue, claimed
 
 # Blocks whose moments are summed together. It is fixed, so that sums do not depend on threads.
 CHUNK = 7
-# Θ is kept to whole multiples of this many prior spreads, so that a checkpoint's values give it back exactly.
+# Θ is kept to whole multiples of this many prior SDs, so that a checkpoint's values give it back exactly.
 GRID = 2.0**-20
 
 
-class Swarm(NamedTuple):
-    moving: Singles  # Θ in prior spreads from its median, and then ψ: what shrinkage moves.
-    carried: Singles  # The γ, which keep the values that they were born with.
+class ParticleArrays(NamedTuple):
+    moving: Singles  # (m, N): what shrinkage moves. Θ, in prior SDs from its median, and then ψ.
+    carried: Singles  # (c, N): the γ, which keep the values that they were drawn with.
 
 
 class Move(NamedTuple):
-    """One step's way from the old swarm to the new, through a workspace of moving, carried and new rows.
+    """How one step turns the old particles into the new, in a workspace of moving, carried and new rows.
 
     A moving row becomes `shrinkage` × its `source` row + `shift` + `root` · standard normals.
     """
@@ -36,7 +36,7 @@ class Move(NamedTuple):
     shrinkage: float
     shift: Floats
     root: Floats  # (moving, moving), lower triangular, with nothing between Θ and ψ
-    keep_moving: Integers  # The rows of the workspace that make the new swarm.
+    keep_moving: Integers  # The rows of the workspace that make the new particles.
     keep_carried: Integers
 
 
@@ -56,7 +56,16 @@ class Scales(NamedTuple):
 def moments(
     queue: WorkQueue, moving: Singles, weights: Floats, about: Singles, first: Integers, sums: Floats
 ) -> None:
-    """For each chunk, Σ w d dᵀ from column `first` to the diagonal, and Σ w d in the last; d = value − `about`."""
+    """Add each chunk's weighted moments of the moving rows to `sums`. With d = value − `about`:
+
+    sums[chunk, i, j] += Σ w d[i] d[j]  for j from first[i] to i;  sums[chunk, i, m] += Σ w d[i]
+
+    For N particles with m moving rows:
+        moving         (m, N)
+        weights        (N,)
+        about, first   (m,)
+        sums           (chunks, m, m + 1)
+    """
     size, count = moving.shape
     work = float32.workspace(size + 6)
     for chunk in claimed(queue):
@@ -68,6 +77,7 @@ def moments(
 def add_moments(
     moving: Singles, base: int, weights: Floats, about: Singles, first: Integers, work: Singles, total: Floats
 ) -> None:
+    """`moments` for the block of particles from `base` on. `work` is (m + 6, LANES), and `total` is (m, m + 1)."""
     size, given = len(moving), weights[base : base + LANES]
     share, weighted = work[size + 4], work[size + 5]
     float32.fill(work[size], 1.0)
@@ -91,7 +101,10 @@ def add_moments(
 def fetch(
     target: Singles, source: Singles, chosen: Integers, drawing: bool, factor: float, shift: float
 ) -> None:
-    """Before the resampling, a block's particles are neighbours."""
+    """target = factor × source[chosen] + shift. `source` is (N,), and `target` is (LANES,).
+
+    In the look-ahead, which comes before the resampling, the chosen particles are consecutive.
+    """
     if drawing:
         for lane in range(len(chosen)):
             target[lane] = Single(factor) * source[np.uint64(chosen[lane])] + Single(shift)
@@ -103,6 +116,7 @@ def fetch(
 
 @inlined
 def store(target: Singles, work: Singles, rows: Integers, base: int, width: int) -> None:
+    """target[k, base : base + width] = work[rows[k], :width]. `target` is (len(rows), N)."""
     for k in range(len(rows)):
         into, source = target[k, base:], work[rows[k]]
         for lane in range(width):
@@ -111,6 +125,10 @@ def store(target: Singles, work: Singles, rows: Integers, base: int, width: int)
 
 @inlined
 def constrain(scales: Scales, k: int, standard: Singles, value: Singles) -> None:
+    """Parameter k from its standard score z, which is first clipped and rounded in place. Both are (LANES,).
+
+    With x = centre + spread × z, the value is eˣ, or low + width × eˣ / (1 + eˣ) if it has two bounds.
+    """
     centre, spread, reach = Single(scales.centre[k]), Single(scales.spread[k]), Single(scales.reach)
     for lane in range(LANES):
         standard[lane] = np.rint(float32.within(standard[lane], -reach, reach) * Single(1 / GRID)) * Single(
@@ -125,7 +143,7 @@ def constrain(scales: Scales, k: int, standard: Singles, value: Singles) -> None
 
 @inlined
 def shrink(
-    old: Swarm,
+    old: ParticleArrays,
     chosen: Integers,
     move: Move,
     scales: Scales,
@@ -135,7 +153,11 @@ def shrink(
     normals: Singles,
     parameters: Singles,
 ) -> Counter:
-    """Fill the moving and carried rows of `work`, and the parameters. A look-ahead needs only the law's."""
+    """Liu and West's move: x′ = ξ x[chosen] + shift + root · z, where z is standard normal, or 0 in the look-ahead.
+
+    It fills the moving and carried rows of `work`, (m + c + new, LANES), and `parameters`, (table, LANES).
+    Of Θ, the look-ahead needs only the power and the dispersion.
+    """
     for i in range(len(move.source)):
         is_theta = i < len(scales.slot)
         if is_theta and not drawing and scales.slot[i] % PARAMETERS > VARIATION:
@@ -160,7 +182,10 @@ def shrink(
 def draw_new_factors(
     walks: Walks, parameters: Singles, drawing: bool, counter: Counter, work: Singles, normals: Singles
 ) -> None:
-    """Fill the last rows of `work` with the new factors: drawn, or else at their expected values."""
+    """Fill the last rows of `work`, (m + c + new, LANES), with the new factors.
+
+    x = shift + Σ coefficient × parent + √(base + weight × step²) z, where z is 0 in the look-ahead.
+    """
     own, common, shock = normals[0], normals[1], -1
     for new_factor in range(len(walks.shift)):
         target = work[len(work) - len(walks.shift) + new_factor]
@@ -193,19 +218,26 @@ def draw_new_factors(
 @kernel
 def advance(
     queue: WorkQueue,
-    old: Swarm,
+    old: ParticleArrays,
     ancestors: Integers,
     move: Move,
     scales: Scales,
     walks: Walks,
     payments: RowPayments,
     key: int,
-    new: Swarm,
+    new: ParticleArrays,
     log_likelihood: Singles,
 ) -> None:
-    """Shrink Θ and ψ, bear the row's factors, and weigh its payments. A chunk is a block of particles.
+    """Shrink Θ and ψ, draw the row's new factors, and find each particle's log p(row | Θ, ψ, γ).
 
-    With a negative `key` it is the look-ahead: no particle is resampled, nothing is drawn, and `new` is left.
+    (Θ, ψ) = ξ (Θ, ψ)[ancestor] + (1 − ξ) mean + √(1 − ξ²) N(0, covariance);  γ[i] = γ[i − 1] + N(0, steps²)
+
+    A negative `key` asks for the look-ahead, in which nothing is drawn and `new` is not written.
+    For N particles, `LANES` to a chunk:
+        old              (m, N) and (c, N)
+        ancestors        (N,): the column of `old` that each particle starts from
+        new              (len(keep_moving), N) and (len(keep_carried), N), written
+        log_likelihood   (N,), written
     """
     moving, drawing = len(move.source), key >= 0
     work = float32.workspace(moving + len(old.carried) + len(walks.shift))
@@ -222,7 +254,7 @@ def advance(
             old, chosen, move, scales, drawing, splitmix.start(key, block), work, normals, parameters
         )
         draw_new_factors(walks, parameters, drawing, counter, work, normals)
-        weigh(payments, work, parameters, scratch, total)
+        row_log_likelihood(payments, work, parameters, scratch, total)
         for lane in range(len(chosen)):
             # Too unlikely for a float: the particle dies.
             log_likelihood[np.uint64(base + lane)] = total[lane] if total[lane] > -1e38 else -1e38
@@ -233,7 +265,7 @@ def advance(
 
 @kernel
 def normalised(log_weights: Singles, top: float) -> tuple[Floats, float]:
-    """The weights and the sum of their squares, given the largest of their logs."""
+    """The weights w = e^(log_weights − top) / their sum, of shape (N,), and Σ w². `top` is the largest log."""
     weights = np.empty(len(log_weights))
     for at in range(len(weights)):
         gap = log_weights[at] - np.float32(top)

@@ -22,7 +22,7 @@ PARAMETERS, POWER, VARIATION = len(NAMES), NAMES.index("power"), NAMES.index("va
 class Walks(NamedTuple):
     """New factors, in order: each is shift + Σ coefficient × parent + √(base + weight × step²) z.
 
-    For a calendar factor, z = loading × the shock + √(1 − loading²) × a normal of its own.
+    For a calendar factor, z = loading × the common shock + √(1 − loading²) × a normal of its own.
     """
 
     parents: Integers  # (new, slots); -1 for none
