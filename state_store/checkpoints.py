@@ -65,9 +65,11 @@ class Checkpoints:
         name = checkpoint_name(number, self.log.read(number)[1])
         with suppress(FileExistsError):  # Another writer's, of the same commit.
             storage.create(f"{self.folder}/{name}", memoryview(dump(state)))
-        for older, older_name in self.listing():
-            if older < number:
-                self.discard(older_name)
+        listing = self.listing()
+        if listing and listing[0][0] >= number:  # Never on a server's word alone that the new one is there.
+            for older, older_name in listing:
+                if older < number:
+                    self.discard(older_name)
 
     def discard(self, name: str) -> None:
         self.log.storage.delete(f"{self.folder}/{name}")

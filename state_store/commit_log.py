@@ -3,12 +3,13 @@
 import hashlib
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 from msgspec import Raw
 
 from state_store.commit import NULL, Commit, seal, unseal
 from state_store.errors import DamagedStore, Fenced
-from state_store.storage import Storage
+from state_store.storage import Storage, read_ahead
 
 PORTFOLIOS = "portfolios"
 _COMMIT_NAME = re.compile(r"([0-9]{10})\.json")
@@ -55,6 +56,10 @@ class Log:
             raise DamagedStore(f"{self.place(self.key(number))} is missing. Restore it from a backup.")
         return found
 
+    def span(self, first: int, last: int) -> Iterator[tuple[Commit, str]]:
+        """`read` of each number from `first` to `last`."""
+        return read_ahead(self.storage, self.read, range(first, last + 1))
+
     def check_link(self, commit: Commit, previous: str | None) -> None:
         if commit.previous != previous:
             raise DamagedStore(
@@ -65,16 +70,14 @@ class Log:
     def commits(self) -> Iterator[Commit]:
         """Every commit in order, with its checksum and link checked."""
         previous = None
-        for number in range(1, max(self.numbers(), default=0) + 1):
-            commit, checksum = self.read(number)
+        for commit, checksum in self.span(1, max(self.numbers(), default=0)):
             self.check_link(commit, previous)
             previous = checksum
             yield commit
 
     def results(self, first: int, last: int) -> Iterator[bytes]:
         """The results in the commits from `first` to `last`."""
-        commits = (self.read(number)[0] for number in range(first, last + 1))
-        return (bytes(commit.result) for commit in commits if commit.has_result)
+        return (bytes(commit.result) for commit, _ in self.span(first, last) if commit.has_result)
 
     def latest(self) -> Commit | None:
         """The commit that holds the latest result."""
@@ -105,8 +108,8 @@ class LogWriter:
         """The commits that this writer has not seen: all at first, and later those of other writers."""
         if self._listed is None:
             self._listed = max(self.log.numbers(), default=0)
-        while found := (self.log.read if self.length < self._listed else self.log.find)(self.length + 1):
-            commit, checksum = found
+        later = iter(lambda: self.log.find(self.length + 1), None)
+        for commit, checksum in chain(self.log.span(self.length + 1, self._listed), later):
             self.log.check_link(commit, self._checksum)
             yield commit
             self._advance(commit, checksum)

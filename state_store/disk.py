@@ -11,6 +11,22 @@ from pathlib import Path
 SCRATCH = ".writing-"
 ABANDONED_SECONDS = 60
 NO_HARD_LINKS = {errno.EPERM, errno.ENOTSUP, errno.ENOSYS}
+NO_FULL_FLUSH = {errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, errno.ENOTTY}  # As on a network share.
+
+
+def flush(descriptor: int) -> None:
+    """Make an open file or folder survive a power cut. On macOS, `fsync` stops at the drive's own cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+        except OSError as error:
+            if error.errno not in NO_FULL_FLUSH:
+                raise
+        else:
+            return
+    os.fsync(descriptor)
 
 
 def sync_folder(folder: Path) -> None:
@@ -18,7 +34,7 @@ def sync_folder(folder: Path) -> None:
     if sys.platform != "win32":
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            flush(descriptor)
         finally:
             os.close(descriptor)
 
@@ -29,7 +45,7 @@ def write_flushed(path: Path, data: bytes | memoryview) -> None:
         rest = memoryview(data)
         while rest:
             rest = rest[os.write(descriptor, rest) :]
-        os.fsync(descriptor)
+        flush(descriptor)
     finally:
         os.close(descriptor)
 
@@ -57,6 +73,8 @@ def publish(scratch: Path, path: Path) -> None:
 
 
 class DiskStorage:
+    concurrency = 1
+
     def __init__(self, root: str | os.PathLike[str]) -> None:
         self.location = os.fspath(root)
         self._root = Path(root).absolute()

@@ -10,7 +10,7 @@ from filters.errors import InputError
 from state_store.commit import FORMAT, Versioned, check_format
 from state_store.commit_log import PORTFOLIOS, Log, folder_of
 from state_store.errors import DamagedStore
-from state_store.storage import Storage, open_storage
+from state_store.storage import Storage, open_storage, read_ahead
 
 MARKER = "evoreserve-store.json"
 
@@ -53,6 +53,9 @@ class Store:
     def name_in(self, log: Log) -> str | None:
         """The portfolio that a folder holds, from its first sound commit; None if it has no commit yet."""
         if log.folder not in self._names:
+            with suppress(DamagedStore):
+                self._names[log.folder] = log.read(1)[0].portfolio
+        if log.folder not in self._names:
             damage = None
             for number in log.numbers():
                 try:
@@ -67,15 +70,17 @@ class Store:
 
     def portfolios(self, damage: list[DamagedStore] | None = None) -> list[str]:
         """The names, sorted. Given a `damage` list, a folder with no sound commit is noted there instead."""
-        names = []
-        for log in self.logs():
+
+        def name_of(log: Log) -> str | None:
             try:
-                names.append(self.name_in(log))
+                return self.name_in(log)
             except DamagedStore as error:
                 if damage is None:
                     raise
                 damage.append(error)
-        return sorted(name for name in names if name is not None)
+                return None
+
+        return sorted(name for name in read_ahead(self.storage, name_of, self.logs()) if name is not None)
 
     def latest(self, portfolio: str) -> bytes | None:
         commit = self.log(portfolio).latest()

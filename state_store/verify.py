@@ -1,11 +1,14 @@
 """Check every checksum and link of a store, and go on past a fault so that all are named."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from state_store.checkpoint_format import DamagedCheckpoint
 from state_store.checkpoints import Checkpoints
+from state_store.commit import Commit
 from state_store.commit_log import Log
 from state_store.errors import DamagedStore
+from state_store.storage import read_ahead
 
 
 @dataclass
@@ -32,21 +35,32 @@ def verify(log: Log) -> Finding:
     return finding
 
 
+def _read(log: Log, number: int) -> tuple[Commit, str] | DamagedStore:
+    try:
+        return log.read(number)
+    except DamagedStore as error:
+        return error
+
+
 def _verify_commits(log: Log, finding: Finding) -> None:
     checksums: dict[int, str | None] = {0: None}
     expected = 1
     # A listing made while a daemon writes may skip a new commit and show the next; a second one cannot.
     last = max(log.numbers(), default=0)
-    for number in (number for number in log.numbers() if number <= last):
+    numbers = [number for number in log.numbers() if number <= last]
+    for number, found in zip(numbers, read_ahead(log.storage, partial(_read, log), numbers), strict=True):
         if number > expected:
             more = f", with the {number - expected - 1} after it" if number > expected + 1 else ""
             finding.faults.append(f"{log.place(log.key(expected))} is missing{more}. Restore from a backup.")
         expected = number + 1
+        if isinstance(found, DamagedStore):
+            finding.faults.append(str(found))
+            continue
+        commit, checksums[number] = found
+        finding.portfolio = commit.portfolio
+        finding.commits += 1
+        finding.results += commit.has_result
         try:
-            commit, checksums[number] = log.read(number)
-            finding.portfolio = commit.portfolio
-            finding.commits += 1
-            finding.results += commit.has_result
             if number - 1 in checksums:
                 log.check_link(commit, checksums[number - 1])
         except DamagedStore as error:

@@ -1,4 +1,4 @@
-"""moto's S3 server on loopback, and an environment that leads nowhere else."""
+"""moto's S3 server and MinIO on loopback, and an environment that leads nowhere else."""
 
 import logging
 import os
@@ -10,6 +10,11 @@ import httpx
 import pytest
 from moto.server import create_backend_app
 from werkzeug.serving import make_server
+
+from tests.support.loopback import eventually
+from tests.support.programs import answers, free_port, program, started
+
+USER, PASSWORD = "dummy", "dummy-secret"
 
 
 class S3:
@@ -36,20 +41,62 @@ class S3:
 
 
 @contextmanager
+def only_variables(**variables):
+    """No proxy, and no other setting or credentials of any cloud."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            if name.startswith(("AWS_", "GOOGLE_", "AZURE_")) or "proxy" in name.lower():
+                patch.delenv(name)
+        for name, value in (variables | {"AWS_EC2_METADATA_DISABLED": "true"}).items():
+            patch.setenv(name, value)
+        yield
+
+
+def s3_at(url):
+    return only_variables(
+        AWS_ENDPOINT_URL=url,
+        AWS_METADATA_ENDPOINT=url,
+        AWS_ACCESS_KEY_ID=USER,
+        AWS_SECRET_ACCESS_KEY=PASSWORD,
+    )
+
+
+@contextmanager
 def s3_server():
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     s3 = S3()
     threading.Thread(target=s3.server.serve_forever, args=[0.02], daemon=True).start()
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("AWS_") or "proxy" in name.lower()]:
-            patch.delenv(name)
-        patch.setenv("AWS_ENDPOINT_URL", s3.url)
-        patch.setenv("AWS_METADATA_ENDPOINT", s3.url)
-        patch.setenv("AWS_ACCESS_KEY_ID", "dummy")
-        patch.setenv("AWS_SECRET_ACCESS_KEY", "dummy")
-        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    with s3_at(s3.url):
         try:
             yield s3
         finally:
             s3.server.shutdown()
             s3.server.server_close()
+
+
+class Minio:
+    def __init__(self, port):
+        self.port, self.url = port, f"http://127.0.0.1:{port}"
+
+    def new_store(self):
+        return f"s3://reserves/{secrets.token_hex(4)}"
+
+
+@contextmanager
+def minio(folder):
+    """It has one bucket, which is a folder of its own."""
+    server = Minio(free_port())
+    (folder / "data" / "reserves").mkdir(parents=True)
+    command = [
+        program("minio"),
+        "server",
+        "data",
+        "--quiet",
+        "--certs-dir=certs",
+        f"--address=127.0.0.1:{server.port}",
+    ]
+    settings = {"ROOT_USER": USER, "ROOT_PASSWORD": PASSWORD, "UPDATE": "off", "BROWSER": "off"}
+    environment = {f"MINIO_{name}": value for name, value in settings.items()} | {"HOME": str(folder)}
+    with started(command, cwd=folder, env=environment), s3_at(server.url):
+        eventually(lambda: answers(f"{server.url}/minio/health/cluster"))
+        yield server

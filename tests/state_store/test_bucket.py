@@ -1,15 +1,19 @@
-"""Storage in an S3 bucket, against moto."""
+"""Storage in an S3 bucket, against moto, so that it is tested on a machine without MinIO too."""
 
 import sys
+import threading
+from itertools import cycle
 from pathlib import Path
 
 import pytest
 
 from filters.errors import InputError
-from state_store import s3 as bucket
+from state_store import bucket
+from state_store.commit_log import LogWriter
 from state_store.errors import UnusableStore
 from state_store.storage import open_storage
 from state_store.store import Store
+from state_store.verify import verify
 from tests.state_store.storage_contract import StorageContract
 from tests.support.daemons import FEW, as_csv, diagonals, filled, history, opened, run, take
 from tests.support.s3 import s3_server
@@ -63,6 +67,31 @@ def test_a_server_that_ignores_the_condition_is_refused(s3, monkeypatch):
         Store(store, create=True)
 
 
+@pytest.mark.parametrize("status", ["409 Conflict", "500 Internal Server Error"])
+def test_a_failed_probe_does_not_pass_for_a_refusal(s3, monkeypatch, status):
+    store, answers = s3.new_store(), cycle([status, None])
+
+    def meddle(environ):
+        environ.pop("HTTP_IF_NONE_MATCH", None)
+        return environ["REQUEST_METHOD"] == "PUT" and next(answers)
+
+    monkeypatch.setattr(s3, "meddle", meddle)
+    with pytest.raises(UnusableStore, match="If-None-Match"):
+        Store(store, create=True)
+
+
+def test_a_log_is_read_several_commits_at_once(s3, monkeypatch):
+    writer = LogWriter(Store(s3.new_store(), create=True).storage, "motor")
+    for number in range(8):
+        writer.append(str(number), b"{}", result=b"%d" % number)
+    together = threading.Barrier(8, timeout=60)
+    monkeypatch.setattr(
+        s3, "meddle", lambda environ: "/commits/" in environ["PATH_INFO"] and together.wait() < 0
+    )
+    assert [commit.id for commit in writer.log.commits()] == list("01234567")
+    assert verify(writer.log).commits == 8
+
+
 def test_an_outage_fails_the_event_and_it_can_be_sent_again(s3, monkeypatch, tmp_path):
     monkeypatch.setattr(bucket, "RETRIES", 0)
     with opened(store := s3.new_store()) as portfolios:
@@ -90,7 +119,7 @@ def test_a_disabled_metadata_service_is_not_asked(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "address", ["s3://", "s3://b//c", "s3://b/../c", "s3://b/c?d", "gs://b", Path("s3://b")]
+    "address", ["s3://", "s3://b//c", "s3://b/../c", "s3://b/c?d", "ftp://b", Path("s3://b")]
 )
 def test_a_malformed_address_is_refused(address):
     with pytest.raises(InputError, match="s3://bucket/"):
