@@ -1,4 +1,4 @@
-# From the root of the repository:  docker build --file deploy/Dockerfile --tag evoreserve:0.1.0 .
+# From the root of the repository:  docker build --file deploy/Dockerfile --tag evoreserve:0.2.0 .
 FROM python:3.11-slim-bookworm AS build
 ARG EXTRAS=kafka,s3
 WORKDIR /source

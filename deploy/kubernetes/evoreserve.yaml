@@ -53,7 +53,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: evoreserve
-          image: evoreserve:0.1.0
+          image: evoreserve:0.2.0
           args:
             - serve
             - --store=/data/store

@@ -3,10 +3,11 @@
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filters.errors import InputError
+from state_store.disk import flush
 
 
 def check_target(out: str | os.PathLike[str], source: object = None) -> Path:
@@ -28,6 +29,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         draft.touch(exist_ok=False)
         yield draft
+        with draft.open("r+b") as written:  # Or a power cut could leave an empty file in the old one's place.
+            flush(written.fileno())
         if path.exists():
             draft.chmod(path.stat().st_mode)
         draft.replace(path)
@@ -35,4 +38,6 @@ def replacing(path: Path) -> Iterator[Path]:
         raise InputError(f"{path}: {error.strerror}. Close it if it is open, or give another file.") from None
     finally:
         if os.path.lexists(draft):
+            with suppress(OSError):
+                draft.chmod(0o600)  # Windows deletes no read-only file.
             draft.unlink()

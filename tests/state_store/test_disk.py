@@ -2,7 +2,9 @@
 
 import errno
 import os
+import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -57,3 +59,25 @@ def test_a_dead_writers_scratch_is_hidden_then_cleared(tmp_path):
     assert storage.names("a") == ["kept"]
     storage.settle("a")
     assert (old.exists(), fresh.exists()) == (False, True)
+
+
+@pytest.mark.parametrize(("refusal", "plain_flushes"), [(None, 0), (errno.ENOTSUP, 3), (errno.EIO, None)])
+def test_on_macos_a_flush_reaches_the_medium_where_the_drive_allows(
+    tmp_path, monkeypatch, refusal, plain_flushes
+):
+    asked, plain = [], []
+
+    def control(descriptor, command):
+        asked.append(command)
+        if refusal:
+            raise OSError(refusal, os.strerror(refusal))
+
+    monkeypatch.setattr(sys, "platform", "darwin")
+    monkeypatch.setitem(sys.modules, "fcntl", SimpleNamespace(fcntl=control, F_FULLFSYNC=51))
+    monkeypatch.setattr(os, "fsync", plain.append)
+    if plain_flushes is None:
+        with pytest.raises(OSError, match="Input/output error"):
+            DiskStorage(tmp_path).create("a", b"x")
+    else:
+        DiskStorage(tmp_path).create("a", b"x")
+        assert (asked, len(plain)) == ([51] * 3, plain_flushes)

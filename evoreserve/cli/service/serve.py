@@ -183,7 +183,9 @@ def _kafka_settings(flags: dict[str, Any]) -> KafkaSettings | None:
 @contextmanager
 def _stopped_by_signals() -> Iterator[threading.Event]:
     """The first signal asks for a clean stop. A second ends the process, which loses nothing either."""
-    signals, stopping = (signal.SIGTERM, signal.SIGINT), threading.Event()
+    # On Windows one program asks another to stop with Ctrl-Break, since SIGTERM there is a kill.
+    signals = [getattr(signal, name) for name in ("SIGTERM", "SIGINT", "SIGBREAK") if hasattr(signal, name)]
+    stopping = threading.Event()
 
     def stop(*_: object) -> None:
         for each in signals:
