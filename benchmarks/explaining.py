@@ -15,6 +15,7 @@ from filters.fit import changes_in, steps_of
 from filters.monitoring.actual_vs_expected import Monitor
 from filters.monitoring.alerts import alerts
 from filters.monitoring.movement import movement
+from filters.reserve.forecast import forecast
 from stream.events.diagonals import split
 from stream.validation import validate
 
@@ -42,11 +43,12 @@ def measure(origins: int) -> None:
     before, _ = update(State("default", Settings(horizon=HORIZON)), history, 1)
     after, changes = update(before, latest, 1)[0], changes_in(*validate(before, latest))
     (step,) = steps_of(changes.new, before.timeline)
+    outlook = forecast(after, 1)
 
     def explain() -> object:
         monitor = Monitor(before)
         monitor.before_step(replace(before, ledger=changes.ledger), before.fit, step)
-        return monitor.actual_vs_expected(), alerts(monitor, 1), movement(before, after, changes)
+        return monitor.actual_vs_expected(), alerts(monitor, outlook), movement(before, after, changes)
 
     part, whole = least_cpu_time(explain, 50), least_cpu_time(lambda: update(before, latest, 1), 10)
     print(
