@@ -46,13 +46,18 @@ class Metrics:
         )
         self.lag = self._gauge("lag_events", "Events that a source holds and has not finished.", "source")
         self.lag_seconds = self._gauge("lag_seconds", "Age of the oldest of them that was read.", "source")
-        self.ready = self._gauge("ready", "1 once the kernels are loaded and the store is recovered.")
+        self.source_up = self._gauge("source_up", "1 while a source can read and publish.", "source")
+        self.ready = self._gauge("ready", "1 once the kernels are loaded and the first portfolios recovered.")
+        self.unrecovered = self._gauge(
+            "unrecovered_portfolios", "Stored portfolios not yet read since the start."
+        )
         self.cache = self._gauge("cache_bytes", "Size of the states in memory.")
         self.broken = self._gauge("broken_portfolios", "Portfolios whose log is damaged or unusable.")
         self._reserve = self._gauge("reserve", "Mean outstanding claims.", "portfolio")
         self._sd = self._gauge("reserve_sd", "Standard deviation of outstanding claims.", "portfolio")
         self._ess = self._gauge("effective_sample_size", "As a share of the particles.", "portfolio")
         self._sequence = self._gauge("sequence", "Results so far.", "portfolio")
+        self._sequences: dict[str, int] = {}
 
     def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
         return Gauge(f"evoreserve_{name}", meaning, labels, registry=self.registry)
@@ -62,8 +67,14 @@ class Metrics:
         for outcome in OUTCOMES:
             self.events.labels(source, outcome)
 
+    def is_newer(self, result: bytes) -> bool:
+        """Whether a result comes after the last one noted for its portfolio."""
+        headline = msgspec.json.decode(result, type=Headline)
+        return headline.sequence > self._sequences.get(headline.portfolio, 0)
+
     def note_result(self, result: bytes) -> Headline:
         headline = msgspec.json.decode(result, type=Headline)
+        self._sequences[headline.portfolio] = headline.sequence
         self._reserve.labels(headline.portfolio).set(headline.total.mean)
         self._sd.labels(headline.portfolio).set(headline.total.sd)
         self._sequence.labels(headline.portfolio).set(headline.sequence)

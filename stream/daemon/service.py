@@ -4,7 +4,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from itertools import count
@@ -14,16 +14,16 @@ from structlog.contextvars import bound_contextvars
 
 from filters.errors import InputError
 from filters.kernels.runtime.threads import cores
+from state_store.commit_log import Log
 from state_store.errors import DamagedStore, UnusableStore
 from stream.daemon.memory import give_back
 from stream.daemon.metrics import Metrics
+from stream.daemon.recovery import FIRST_PORTFOLIOS, Recovery
 from stream.daemon.worker_pool import WorkerPool
 from stream.events.messages import Message, rows_of
 from stream.logs import log
 from stream.portfolios.cache import Portfolios
-from stream.portfolios.commit_fields import settings_of
 from stream.portfolios.portfolio import Identity, Outcome
-from stream.update import warm_up
 
 QUEUE_LIMIT = 1024
 PORTFOLIO_SHARE = 4  # One portfolio may fill a quarter of the queue.
@@ -63,7 +63,10 @@ class Daemon:
         queue_limit: int = QUEUE_LIMIT,
         stopping: threading.Event | None = None,
     ) -> None:
-        """UnusableStore if the store is of a newer format, or was made with other settings."""
+        """UnusableStore if the store is of a newer format, or was made with other settings.
+
+        Only its first portfolios are checked here. `run` raises the same for a later one.
+        """
         self.portfolios = portfolios
         self.store = portfolios.store
         self.metrics = Metrics()
@@ -76,13 +79,13 @@ class Daemon:
         self._lock = threading.Lock()
         self._listeners: tuple[Listener, ...] = ()
         self._broken: set[str] = set()
+        self._in_doubt: set[str] = set()  # Their last write failed, and may have landed all the same.
         self._last_work = time.monotonic()
         self._failure: BaseException | None = None
         self.metrics.ready.set_function(self.ready.is_set)
         self.metrics.cache.set_function(lambda: portfolios.cached_bytes)
         self.metrics.broken.set_function(lambda: len(self._broken))
-        self._filters = {portfolios.policy.settings.filter: portfolios.policy.settings}
-        self._stored = self._survey()
+        self._recovery = Recovery(portfolios, self.metrics, self._note_broken)
         self._pool = WorkerPool(self._workers)
 
     def submit(
@@ -163,48 +166,28 @@ class Daemon:
         thread.start()
         return thread
 
-    def _survey(self) -> list[str]:
-        names = []
-        for portfolio_log in self.store.logs():
-            name = None
-            try:
-                name = self.store.name_in(portfolio_log)
-                if name is not None:
-                    if (commit := self.portfolios.check_settings(name)) is not None:
-                        settings = settings_of(commit)
-                        self._filters.setdefault(settings.filter, settings)
-                    names.append(name)
-            except DamagedStore as error:
-                self._note_broken(name or portfolio_log.folder, error)
-        return names
-
     def _recover(self) -> None:
+        logs = self._recovery.logs
         log.info("loading the kernels")
-        for settings in self._filters.values():
-            warm_up(settings)
-        # In batches, so that new events get their turns in between.
-        for start in range(0, len(self._stored), self._workers):
-            futures = []
+        self._recovery.load_kernels(self.portfolios.policy.settings)
+        if self._recover_each(logs[:FIRST_PORTFOLIOS]):
+            self.ready.set()
+            log.info("ready", store=self.store.location, portfolios=len(logs))
+            if self._recover_each(logs[FIRST_PORTFOLIOS:]):
+                log.info("recovered", portfolios=len(logs))
+
+    def _recover_each(self, logs: list[Log]) -> bool:
+        """On half of the workers, so that a new event finds a free one. False if the daemon is stopping."""
+        for names in self._recovery.batches(logs, max(1, self._workers // 2)):
+            futures = {name: Future[None]() for name in names}
             with self._lock:
                 if self.stopping.is_set():
-                    return
-                for name in self._stored[start : start + self._workers]:
-                    futures.append(done := Future[None]())
-                    self._pool.submit(name, partial(self._recover_one, name, done))
-            wait(futures)
-        if not self.stopping.is_set():
-            self.ready.set()
-            log.info("ready", store=self.store.location, portfolios=len(self._stored))
-
-    def _recover_one(self, name: str, done: Future[None]) -> None:
-        try:
-            self.portfolios.recover(name)
-            if (result := self.store.latest(name)) is not None:
-                self.metrics.note_result(result)
-        except (DamagedStore, UnusableStore, OSError) as error:
-            self._note_broken(name, error)
-        finally:
-            done.set_result(None)
+                    return False
+                for name, done in futures.items():
+                    self._pool.submit(name, partial(self._recovery.recover, name, done))
+            for done in futures.values():
+                done.result()
+        return not self.stopping.is_set()
 
     def _note_broken(self, name: str, error: Exception) -> None:
         self._broken.add(name)
@@ -244,6 +227,8 @@ class Daemon:
         self.metrics.events.labels(source, "refused" if refused else "failed").inc()
         if isinstance(error, DamagedStore | UnusableStore):
             self._broken.add(name)
+        elif isinstance(error, OSError):
+            self._in_doubt.add(name)
         if refused:
             log.warning("event refused", reason=str(error))
         else:
@@ -254,7 +239,7 @@ class Daemon:
         self.metrics.events.labels(source, outcome.status).inc()
         self.metrics.latency.labels(source).observe(seconds)
         line = log.bind(event_id=outcome.id, seconds=round(seconds, 4))
-        if outcome.status != "taken" or outcome.result is None:
+        if outcome.result is None or not self._is_news(outcome, outcome.result):
             line.info(f"event {'repeated' if outcome.status == 'repeat' else outcome.status}")
             return
         headline = self.metrics.note_result(outcome.result)
@@ -267,6 +252,15 @@ class Daemon:
         for listener in self._listeners:
             with suppress(RuntimeError):  # Its event loop has closed.
                 listener(outcome)
+
+    def _is_news(self, outcome: Outcome, result: bytes) -> bool:
+        """A repeat's result is news if an attempt that seemed to fail made it, since nobody has heard of it."""
+        if outcome.status == "taken" or (
+            outcome.portfolio in self._in_doubt and self.metrics.is_newer(result)
+        ):
+            self._in_doubt.discard(outcome.portfolio)
+            return True
+        return False
 
     def _checkpoint_if_idle(self) -> None:
         """On this thread, so that an event that comes meanwhile finds a free worker."""

@@ -158,7 +158,7 @@ def operation_routes(daemon: Daemon) -> APIRouter:
         openapi_extra={"security": []},
     )
     async def get_readiness() -> Response:
-        """The kernels are loaded and the store is recovered."""
+        """The kernels are loaded and the first portfolios are recovered."""
         if daemon.stopping.is_set():
             return _json(b'{"status":"stopping"}', 503)
         return _json(b'{"status":"ready"}') if daemon.ready.is_set() else _json(b'{"status":"starting"}', 503)

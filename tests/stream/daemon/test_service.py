@@ -1,14 +1,19 @@
+import errno
 import threading
 
 import pytest
+from msgspec.structs import replace
 
 import stream.daemon.service
 import stream.portfolios.portfolio
-from state_store.errors import DamagedStore
+from state_store.disk import DiskStorage
+from state_store.errors import DamagedStore, UnusableStore
+from stream.daemon.recovery import FIRST_PORTFOLIOS
 from stream.daemon.service import Busy, Daemon, Stopping
 from stream.daemon.worker_pool import WorkerPool
 from stream.update import update
 from tests.support.daemons import (
+    SMALL,
     contents,
     diagonals,
     eventually,
@@ -75,6 +80,54 @@ def test_checkpoints_catch_up_in_recovery_and_when_idle(tmp_path, monkeypatch):
         assert list(tmp_path.glob("*/*/checkpoints/0000000002-*"))
         sent(daemon, events[2]).result()
         eventually(lambda: list(tmp_path.glob("*/*/checkpoints/0000000003-*")))
+
+
+def test_a_start_waits_for_the_first_portfolios_only(tmp_path, monkeypatch):
+    names = [f"book-{number:02}" for number in range(FIRST_PORTFOLIOS + 4)]
+    filled(tmp_path, [diagonals(name, 1)[0] for name in names])
+    read, let_through = DiskStorage.read, threading.Event()
+
+    def stuck_after_the_first(storage, key):
+        if any(name in key for name in names[FIRST_PORTFOLIOS:]):
+            assert let_through.wait(60)
+        return read(storage, key)
+
+    monkeypatch.setattr(DiskStorage, "read", stuck_after_the_first)
+    with running(Daemon(opened(tmp_path))) as daemon:
+        value = daemon.metrics.registry.get_sample_value
+        assert sent(daemon, diagonals("new", 1)[0]).result().status == "taken"
+        assert value("evoreserve_unrecovered_portfolios") == 4
+        let_through.set()
+        eventually(lambda: value("evoreserve_unrecovered_portfolios") == 0)
+        assert [value("evoreserve_sequence", {"portfolio": name}) for name in names] == [1] * len(names)
+
+
+def test_other_settings_stop_the_daemon_wherever_their_portfolio_lies(tmp_path):
+    filled(tmp_path, [diagonals(f"book-{number:02}", 1)[0] for number in range(FIRST_PORTFOLIOS)])
+    filled(tmp_path, diagonals("last", 1), other := replace(SMALL, seed=7))
+    with pytest.raises(UnusableStore, match="'book-00'"):
+        Daemon(opened(tmp_path, other, given=["seed"]))
+    with pytest.raises(UnusableStore, match="'last'"):
+        Daemon(opened(tmp_path, given=["seed"])).run([])
+
+
+def test_a_result_whose_write_landed_in_an_outage_is_announced_once(tmp_path, monkeypatch):
+    first, second = diagonals("motor", 2)
+    create, heard = DiskStorage.create, []
+
+    def lands_and_fails(*arguments):
+        create(*arguments)
+        raise OSError(errno.EIO, "No answer")
+
+    with running(Daemon(opened(tmp_path / "store"))) as daemon:
+        daemon.listen(lambda outcome: heard.append(outcome.result))
+        sent(daemon, first).result()
+        with monkeypatch.context() as patch:
+            patch.setattr(DiskStorage, "create", lands_and_fails)
+            assert isinstance(sent(daemon, second).exception(), OSError)
+        for event in (first, second, second):
+            sent(daemon, event).result()
+    assert heard == filled(tmp_path / "clean", [first, second])
 
 
 def test_a_stop_finishes_the_event_in_hand_and_hands_back_the_rest(tmp_path):
