@@ -10,6 +10,8 @@ import re
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -20,15 +22,25 @@ from filters.errors import InputError
 from stream.daemon.backlog import Backlog, Taker, Ticket
 from stream.events.messages import parse_message
 from stream.logs import log
+from stream.sources.kafka_health import Health
+from stream.sources.kafka_publisher import Headers, Letter, Publisher, abridged
 from stream.sources.kafka_settings import KafkaSettings
 
 POLL_SECONDS = 0.02
 COMMIT_SECONDS = 0.2
-RESEND_SECONDS = 1.0
+NUDGE_SECONDS = 5.0
 FLUSH_SECONDS = 10.0
 LEAVE_SECONDS = 15.0
 QUIET_SECONDS = 30.0
 READ_AHEAD = 2_000
+NO_KERBEROS = (
+    "The wheel of confluent-kafka has no Kerberos. Set sasl.mechanism to one that it has, such as "
+    "SCRAM-SHA-512, or build it against a librdkafka with libsasl2."
+)
+TOMBSTONE = (
+    "message: it has no value, which Kafka calls a tombstone. Nothing was deleted, since a store keeps "
+    "every event. To take an event back, withdraw it."
+)
 
 
 @dataclass(eq=False)
@@ -40,6 +52,7 @@ class _Record:
     value: bytes | None
     ticket: "Ticket[_Record] | None" = None
     done: bool = False
+    read_at: float = field(default_factory=time.monotonic)
 
 
 @dataclass
@@ -51,20 +64,18 @@ class _Partition:
     read_to: int | None = None
     committed: int | None = None
     paused: bool = False
+    fault: str | None = None  # Why the last fetch failed, until one succeeds.
+
+    def note_fault(self, fault: str, offset: int | None) -> None:
+        """The error of a fetch bears the offset that was asked for."""
+        self.fault = fault
+        if self.read_to is None and offset is not None and offset >= 0:
+            self.read_to = offset
 
     def safe_offset(self) -> int | None:
         while self.records and self.records[0].done:
             self.records.popleft()
         return self.records[0].offset if self.records else self.read_to
-
-
-@dataclass
-class _Letter:
-    record: _Record
-    topic: str
-    key: bytes | None
-    value: bytes | None
-    reason: str | None = None
 
 
 class _ClientLog(logging.Logger):
@@ -96,17 +107,20 @@ class Kafka:
         self._settings = settings
         self._backlog = Backlog[_Record](daemon, self.name)
         self._partitions: dict[int, _Partition] = {}
-        self._outbox: deque[_Letter] = deque()
-        self._failed: list[_Letter] = []
-        self._send_at = 0.0
+        self._health = Health(settings, daemon.metrics.source_up.labels(self.name))
+        self._oldest_read_at: float | None = None
+        self._nudge_at = 0.0
         self._client_log = _ClientLog(settings)
         shared = {"logger": self._client_log, "error_cb": self._on_error}
+        callbacks = {"on_commit": self._on_commit, "stats_cb": self._on_statistics}
         try:
-            self._producer = Producer({**settings.of("producer"), **shared})
-            self._consumer = Consumer({**settings.of("consumer"), **shared, "on_commit": self._on_commit})
+            self._publisher = Publisher(Producer({**settings.of("producer"), **shared}), settings)
+            self._consumer = Consumer({**settings.of("consumer"), **shared, **callbacks})
         except KafkaException as error:
             reason = settings.redact(error.args[0].str())
-            raise InputError(f"Kafka client settings: {reason}. Correct that setting.") from None
+            cure = NO_KERBEROS if "GSSAPI" in reason else "Correct that setting."
+            raise InputError(f"Kafka client settings: {reason.rstrip('.')}. {cure}") from None
+        daemon.metrics.lag_seconds.labels(self.name).set_function(self._age)
 
     def run(self) -> None:
         topic = self._settings.topic
@@ -122,6 +136,7 @@ class Kafka:
                     self._read(message)
                 self._publish()
                 self._regulate()
+                self._nudge()
                 if time.monotonic() >= next_commit:
                     self._commit(list(self._partitions), wait=False)
                     self._measure_lag()
@@ -140,9 +155,15 @@ class Kafka:
 
     def _read(self, message: KafkaMessage) -> None:
         error, number, offset = message.error(), message.partition(), message.offset()
-        if error is not None:
+        if error is not None and error.code() != KafkaError._PARTITION_EOF:
             self._on_error(error)
-        if error is not None or number not in self._partitions or offset is None:
+            if number in self._partitions:
+                self._partitions[number].note_fault(error.str(), offset)
+            return
+        if number not in self._partitions or offset is None:
+            return
+        self._partitions[number].fault = None
+        if error is not None:
             return
         partition = self._partitions[number]
         record = _Record(partition, number, offset, message.key(), message.value())
@@ -150,7 +171,9 @@ class Kafka:
         partition.unfinished += 1
         partition.read_to = offset + 1
         try:
-            event = parse_message(record.value or b"", "message")
+            if record.value is None:
+                raise InputError(TOMBSTONE)
+            event = parse_message(record.value, "message")
         except InputError as refusal:
             self._daemon.refuse(self.name, str(refusal), partition=number, offset=offset)
             self._bury(record, str(refusal))
@@ -159,16 +182,27 @@ class Kafka:
             self._backlog.add(record.ticket)
 
     def _bury(self, record: _Record, reason: str) -> None:
-        self._outbox.append(_Letter(record, self._settings.dead_letters, record.key, record.value, reason))
+        self._publisher.send(self._dead_letters(record, reason), partial(self._finish, record))
 
-    def _headers(self, letter: _Letter) -> dict[str, str | bytes | None]:
-        if letter.reason is None:
-            return {}
+    def _dead_letters(self, record: _Record, reason: str) -> Iterator[Letter]:
+        """The message itself or, if that is too large, only its place in the events topic."""
+        topic = self._settings.dead_letters
+        yield Letter(topic, record.key, record.value, self._headers(record, reason))
+        yield Letter(topic, None, None, self._headers(record, f"Too large for the topic {topic}. {reason}"))
+
+    def _result_letters(self, record: _Record, portfolio: str, result: bytes) -> Iterator[Letter]:
+        topic = self._settings.results
+        yield Letter(topic, portfolio.encode(), result)
+        yield Letter(topic, portfolio.encode(), abridged(result), {"abridged": "true"})
+        reason = f"Too large for the topic {topic}. The event was taken, and its result is in the store."
+        yield Letter(self._settings.dead_letters, None, None, self._headers(record, reason))
+
+    def _headers(self, record: _Record, reason: str) -> Headers:
         return {
-            "reason": letter.reason[:2000].encode(errors="backslashreplace"),
+            "reason": reason[:2000].encode(errors="backslashreplace"),
             "topic": self._settings.topic,
-            "partition": str(letter.record.partition),
-            "offset": str(letter.record.offset),
+            "partition": str(record.partition),
+            "offset": str(record.offset),
         }
 
     def _publish(self) -> None:
@@ -181,43 +215,9 @@ class Kafka:
             elif outcome.result is None:
                 self._finish(record)
             else:
-                key = outcome.portfolio.encode()
-                self._outbox.append(_Letter(record, self._settings.results, key, outcome.result))
-        self._producer.poll(0)
-        self._outbox.extendleft(reversed(self._failed))
-        self._failed.clear()
-        while self._outbox and time.monotonic() >= self._send_at:
-            letter = self._outbox.popleft()
-            try:
-                self._producer.produce(
-                    letter.topic,
-                    letter.value,
-                    letter.key,
-                    headers=self._headers(letter),
-                    on_delivery=partial(self._on_delivery, letter),
-                )
-            except BufferError:
-                self._outbox.appendleft(letter)
-                return
-            except KafkaException as error:
-                self._on_delivery(letter, error.args[0], None)
-
-    def _on_delivery(self, letter: _Letter, error: KafkaError | None, _: KafkaMessage | None) -> None:
-        if error is None:
-            self._finish(letter.record)
-            return
-        if error.code() == KafkaError.MSG_SIZE_TOO_LARGE and (letter.key or letter.value):
-            # Sending it again cannot help. The store, or the events topic at this offset, still has it.
-            cause = letter.reason or "The event was taken, and its result is in the store."
-            log.error("too large to publish", topic=letter.topic, offset=letter.record.offset)
-            letter.record.key, letter.record.value = None, None
-            self._bury(letter.record, f"Too large for the topic {letter.topic}. {cause}")
-            return
-        log.error(
-            "not published; trying again", topic=letter.topic, reason=self._settings.redact(error.str())
-        )
-        self._failed.append(letter)
-        self._send_at = time.monotonic() + RESEND_SECONDS
+                letters = self._result_letters(record, outcome.portfolio, outcome.result)
+                self._publisher.send(letters, partial(self._finish, record))
+        self._publisher.advance()
 
     def _finish(self, record: _Record) -> None:
         record.done, record.key, record.value, record.ticket = True, None, None, None
@@ -264,6 +264,26 @@ class Kafka:
             unread = 0 if partition.read_to is None else max(0, high - partition.read_to)
             lag += partition.unfinished + unread
         self._daemon.metrics.lag.labels(self.name).set(lag)
+        waiting = (each.records[0].read_at for each in self._partitions.values() if each.records)
+        self._oldest_read_at = min(waiting, default=None)
+
+    def _age(self) -> float:
+        """A message is unfinished until its result is published, which is longer than the backlog knows."""
+        read_at = self._oldest_read_at
+        return 0.0 if read_at is None else time.monotonic() - read_at
+
+    def _on_statistics(self, statistics: str) -> None:
+        faults = (each.fault for each in self._partitions.values() if each.fault)
+        self._health.judge(statistics, self._publisher.fault or next(faults, None))
+
+    def _nudge(self) -> None:
+        """An empty fetch is silent. After a seek it reports the partition's end, which shows that it works."""
+        if time.monotonic() >= self._nudge_at:
+            self._nudge_at = time.monotonic() + NUDGE_SECONDS
+            for number, partition in self._partitions.items():
+                if partition.fault and not partition.paused and partition.read_to is not None:
+                    with suppress(KafkaException):  # It is not fetching just now.
+                        self._consumer.seek(TopicPartition(self._settings.topic, number, partition.read_to))
 
     def _on_assign(self, _: Consumer, partitions: list[TopicPartition]) -> None:
         self._partitions |= {each.partition: _Partition() for each in partitions}
@@ -272,7 +292,7 @@ class Kafka:
     def _on_revoke(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         """Commit what is finished. The next owner starts at the rest, and fencing covers an event in hand."""
         self._publish()
-        self._producer.flush(FLUSH_SECONDS)
+        self._publisher.flush(FLUSH_SECONDS)
         self._commit([each.partition for each in partitions if each.partition in self._partitions], wait=True)
         self._on_lost(consumer, partitions)
 

@@ -14,9 +14,14 @@ FIXED = {
     "consumer": {"enable.auto.commit": "false", "enable.auto.offset.store": "false"},
     "producer": {"acks": "all"},
 }
+# librdkafka's other names for those settings and their values.
+_SYNONYMS = {"request.required.acks": "acks", "-1": "all", "f": "false", "0": "false"}
+# The source tells a dead feed by these.
+_WATCHING = {"enable.partition.eof": "true", "statistics.interval.ms": "1000"}
 DEFAULTS = {
     "consumer": {"auto.offset.reset": "earliest", "topic.metadata.refresh.interval.ms": "10000"},
     "producer": {
+        "compression.type": "gzip",  # Every broker and reader has it.
         "enable.idempotence": "true",
         "partitioner": "murmur2_random",
         "message.max.bytes": "20000000",
@@ -45,14 +50,16 @@ class KafkaSettings:
         if len(set(topics)) < len(topics):
             raise InputError("Events, results and dead letters share a Kafka topic. Give each its own.")
         for role, fixed in FIXED.items():
-            chosen = self._chosen(role)
-            for key, value in fixed.items():
-                if chosen.get(key, value) != value:
+            for key, given in self._chosen(role).items():
+                value = fixed.get(_SYNONYMS.get(key, key))
+                if value not in (None, _SYNONYMS.get(given.lower(), given.lower())):
                     raise InputError(f"Kafka's {key} must be {value}, or events could be lost. Remove it.")
 
     def of(self, role: str) -> dict[str, str]:
         """The settings of the "consumer" or the "producer"."""
-        ours = {"bootstrap.servers": self.brokers} | ({"group.id": self.group} if role == "consumer" else {})
+        ours = {"bootstrap.servers": self.brokers} | (
+            {"group.id": self.group} | _WATCHING if role == "consumer" else {}
+        )
         return {"client.id": "evoreserve"} | DEFAULTS[role] | self._chosen(role) | ours | FIXED[role]
 
     def redact(self, text: str) -> str:

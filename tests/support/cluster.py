@@ -48,7 +48,7 @@ class Cluster:
 
 WARM_UP = """
 import apache_beam.runners.dask.dask_runner, stream.beam.replay
-from filters.settings import Settings
+from filters.model.settings import Settings
 from stream.update import warm_up
 warm_up(Settings())
 """

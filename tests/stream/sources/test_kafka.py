@@ -1,28 +1,25 @@
+"""The Kafka source against a broker: Tansu, or the one that EVORESERVE_TEST_KAFKA names."""
+
 import errno
 import json
 import logging
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
-from confluent_kafka import Consumer, TopicPartition
 
 import stream.sources.kafka
-from benchmarks import kills
 from filters.errors import InputError
 from state_store.disk import DiskStorage
 from stream.daemon.service import Daemon
 from stream.sources.kafka import Kafka
 from stream.sources.kafka_settings import KafkaSettings, client_settings
-from tests.support.daemons import diagonals, eventually, filled, history, holding, opened, running
+from tests.support import kills
+from tests.support.daemons import diagonals, eventually, filled, history, holding, opened, web
+from tests.support.kafka import Topics
 from tests.support.loopback import broker
 
 EVENTS = diagonals("motor", 3)
-QUICK = {
-    "consumer.session.timeout.ms": "2000",
-    "consumer.heartbeat.interval.ms": "100",
-    "consumer.fetch.wait.max.ms": "20",
-}
 
 
 @pytest.fixture(scope="module")
@@ -34,38 +31,6 @@ def kafka():
 @pytest.fixture(scope="module")
 def clean(tmp_path_factory):
     return filled(tmp_path_factory.mktemp("clean"), EVENTS)
-
-
-class Topics:
-    def __init__(self, kafka, folder, partitions):
-        self.kafka, self.store, self.partitions = kafka, folder, partitions
-        self.names = [f"{folder.name}.{kind}" for kind in ("events", "results", "dead")]
-        for name, count in zip(self.names, (partitions, 1, 1), strict=True):
-            kafka.create(name, count)
-
-    def send(self, *events):
-        self.kafka.send(self.names[0], *events)
-
-    @contextmanager
-    def served(self, **client):
-        daemon = Daemon(opened(self.store))
-        settings = KafkaSettings(self.kafka.address, *self.names, self.store.name, QUICK | client)
-        daemon.source = Kafka(daemon, settings)
-        with running(daemon, daemon.source):
-            yield daemon
-
-    def published(self, count, topic=1):
-        with self.kafka.reading(self.names[topic]) as so_far:
-            eventually(lambda: len(so_far()) >= count)
-            return so_far()
-
-    def committed(self):
-        consumer = Consumer({"bootstrap.servers": self.kafka.address, "group.id": self.store.name})
-        asked = [TopicPartition(self.names[0], number) for number in range(self.partitions)]
-        try:
-            return sum(max(0, each.offset) for each in consumer.committed(asked, 30))
-        finally:
-            consumer.close()
 
 
 @pytest.fixture
@@ -131,12 +96,25 @@ def test_an_offset_waits_for_the_broker_to_take_the_result(topics, clean, monkey
     assert topics.published(1)[0].value() == clean[0]
 
 
-def test_a_result_too_large_for_its_topic_leaves_a_dead_letter(topics):
-    topics.send(*diagonals("motor", 2, "abcd")[1:])
-    with topics.served(**{"producer.message.max.bytes": "1000"}):
+def test_a_result_too_large_for_its_topic_comes_as_its_total_and_a_route_to_the_rest(topics):
+    topics.send(*diagonals("motor/é", 2, "abcd"))
+    with topics.served(**{"producer.message.max.bytes": "3000"}):
+        letters = topics.published(2)
+    with web(topics.store) as (_, client):
+        for letter, result in zip(letters, map(json.loads, history(topics.store, "motor/é")), strict=True):
+            short = json.loads(letter.value())
+            assert client.get(short.pop("full_result")).json() == [result]
+            assert "total" in short and short.items() < result.items()
+            assert (letter.key().decode(), letter.headers()) == ("motor/é", [("abridged", b"true")])
+    assert topics.committed() == 2
+
+
+def test_a_tombstone_is_named_as_one_and_changes_nothing(topics, clean):
+    topics.send(EVENTS[0], None, EVENTS[1])
+    with topics.served():
         (letter,) = topics.published(1, topic=2)
-    assert b"result is in the store" in dict(letter.headers())["reason"]
-    assert topics.committed() == 1
+        assert [each.value() for each in topics.published(2)] == clean[:2]
+    assert b"tombstone" in dict(letter.headers())["reason"]
 
 
 def test_a_partition_far_ahead_is_paused_and_resumed(topics, monkeypatch, tmp_path_factory):
@@ -190,10 +168,25 @@ def test_client_settings_pass_through_from_a_file_and_the_environment(tmp_path):
         assert ("linger.ms" in settings.of(role)) == (role == "producer")
 
 
-@pytest.mark.parametrize("client", [{"enable.auto.commit": "true"}, {"producer.acks": "0"}])
+@pytest.mark.parametrize(
+    "client", [{"enable.auto.commit": "true"}, {"producer.acks": "0"}, {"request.required.acks": "1"}]
+)
 def test_settings_that_would_lose_events_are_refused(client):
     with pytest.raises(InputError, match="could be lost"):
         KafkaSettings("here", client=client)
+
+
+@pytest.mark.parametrize("client", [{"acks": "-1"}, {"acks": "ALL"}, {"enable.auto.commit": "False"}])
+def test_another_spelling_of_a_safe_setting_is_taken(client):
+    assert KafkaSettings("here", client=client).of("producer")["acks"] == "all"
+
+
+def test_kerberos_is_refused_with_the_cure(topics, tmp_path):
+    settings = KafkaSettings(
+        topics.kafka.address, client={"security.protocol": "SASL_PLAINTEXT", "sasl.mechanism": "GSSAPI"}
+    )
+    with pytest.raises(InputError, match="has no Kerberos"):
+        Kafka(Daemon(opened(tmp_path)), settings)
 
 
 def test_secrets_stay_out_of_logs_and_errors(topics, caplog, tmp_path):
