@@ -7,7 +7,9 @@ local modes, and drops a mistyped option with a warning.
 import argparse
 import difflib
 import logging
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -22,6 +24,7 @@ from filters.kernels.runtime.threads import cores
 from stream.logs import log
 
 LOOPBACK = "127.0.0.1"
+LINGER_SECONDS = 10.0
 NAMES = ("FnApi", "BundleBasedDirect", "Dask", "Flink", "Spark", "Dataflow", "Portable", "Prism")
 _SPELLINGS = {name.lower(): name for name in NAMES} | {"direct": "FnApi", "switchingdirect": "FnApi"}
 # Without one of its options, each of these would download a runner and start it on this machine.
@@ -55,9 +58,12 @@ class Runner:
                 "Serve on FlinkRunner or DataflowRunner, or try it on FnApiRunner."
             )
 
-    def run(self, build: Callable[[beam.Pipeline], object], *, streaming: bool = False) -> None:
+    def run(
+        self, build: Callable[[beam.Pipeline], object], *, until: Callable[[], None] | None = None
+    ) -> None:
+        """With `until`, the pipeline streams, and its work is done when that call returns."""
         with self._cluster() as flags:
-            options = PipelineOptions([*self.flags, *flags, *["--streaming"] * streaming])
+            options = PipelineOptions([*self.flags, *flags, *["--streaming"] * (until is not None)])
             try:
                 pipeline = beam.Pipeline(_instance(self.name), options)
             except ValueError as error:
@@ -65,7 +71,10 @@ class Runner:
             build(pipeline)
             result = pipeline.run()
             try:
-                result.wait_until_finish()
+                if until is None or self.in_process:
+                    result.wait_until_finish()
+                elif _cancelled_after(until, result):
+                    return
             finally:
                 if self.name == "Dask":
                     result.client.close()  # Which also cancels what is left.
@@ -96,6 +105,41 @@ class Runner:
             preload="from stream.beam import require_beam\nrequire_beam()",
         ) as cluster:
             yield [*flags, f"--dask_client_address={cluster.scheduler_address}"]
+
+
+def _cancelled_after(until: Callable[[], None], result: Any) -> bool:
+    """Wait for a job's end, and cancel a job that outlives its work.
+
+    With checkpoints on, Flink keeps finished sources open, so a streaming job there never ends by itself.
+    """
+    ended, outlived = threading.Event(), threading.Event()
+    cancelled = Future[None]()
+
+    def cancel() -> None:
+        until()
+        if not ended.wait(LINGER_SECONDS):
+            outlived.set()
+            try:
+                result.cancel()
+            except Exception as error:
+                log.error("the job was not cancelled; cancel it on the runner", reason=str(error))
+                cancelled.set_exception(
+                    OSError(f"The job was not cancelled ({error}). Cancel it on the runner.")
+                )
+            else:
+                cancelled.set_result(None)
+
+    threading.Thread(target=cancel, name="cancel", daemon=True).start()
+    try:
+        result.wait_until_finish()
+    except Exception:  # A portable runner raises for any end but DONE.
+        if not outlived.is_set():
+            raise
+    finally:
+        ended.set()
+    if outlived.is_set():
+        cancelled.result()
+    return outlived.is_set()
 
 
 def choose_runner(spelt: str, flags: Sequence[str] = ()) -> Runner:

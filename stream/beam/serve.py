@@ -15,12 +15,12 @@ from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
-from state_store.errors import DamagedStore
 from stream.beam.runners import Runner
 from stream.beam.source_adapter import STOP, Relay
 from stream.beam.staging import Staging, scratch_in
 from stream.beam.stateful_update import TakeInOrder
 from stream.daemon.backlog import Taker
+from stream.daemon.recovery import check_first
 from stream.daemon.service import Source
 from stream.logs import log
 from stream.portfolios.cache import Portfolios
@@ -30,6 +30,8 @@ from stream.sources.kafka_settings import KafkaSettings, client_settings
 
 # An event ends the wait at once. It is long because FnApiRunner keeps some memory for each bundle.
 IDLE_SECONDS = 10.0
+ENDED = "ended"  # Where each reader leaves a note once its events are finished.
+STOP_SECONDS = 90.0
 
 # A reader outlives its bundles, and the copies of its DoFn.
 _relays: dict[tuple[str, int], Relay] = {}
@@ -112,6 +114,7 @@ class _Read(beam.DoFn):  # type: ignore[misc]
             yield TimestampedValue(job, now)
         watermark.set_watermark(now + 0.001)  # Past the jobs, so that their timers are due.
         if relay.ended and not relay.deserted:
+            self._staging.write(f"{ENDED}/{reader}", b"")
             del _relays[key]
             turns.try_claim(turns.current_restriction().stop)
         else:
@@ -130,9 +133,7 @@ def serve_on(
 ) -> None:
     """Run until `stopping` is set and the events in hand are finished."""
     store, policy = portfolios.store, replace(portfolios.policy, threads=portfolios.policy.threads or 1)
-    for name in store.portfolios([]):
-        with suppress(DamagedStore):  # Only its own events will fail.
-            portfolios.check_settings(name)
+    check_first(portfolios)
     # One process runs its readers in turn, so there a second would only hold up the first.
     readers = 1 if runner.in_process or feeds.kafka is None else feeds.readers
     feeds = replace(
@@ -153,8 +154,18 @@ def serve_on(
             )
             taken.receipts | "Acknowledge" >> beam.Map(_leave_receipt, staging)
 
+        def wait_for_readers() -> None:
+            stopping.wait()
+            deadline = time.monotonic() + STOP_SECONDS
+            while time.monotonic() < deadline:
+                with suppress(OSError):
+                    if len(staging.names(ENDED)) == readers:
+                        return
+                time.sleep(0.1)
+            log.warning("not every reader has stopped; its events will come again")
+
         threading.Thread(target=_pass_on_stop, args=(stopping, staging), name="stop", daemon=True).start()
-        runner.run(build, streaming=True)
+        runner.run(build, until=wait_for_readers)
     log.info("stopped")
 
 

@@ -22,16 +22,39 @@ def test_the_worker_image_is_sound_and_has_the_locked_beam():
     assert re.findall(r"(?:_sdk:|\]==)([\d.]+)", (BEAM / "Dockerfile").read_text()) == [locked, locked]
 
 
-@pytest.mark.parametrize(("name", "job_servers_own"), [("Flink", 1), ("Dataflow", 0)])
-def test_a_launch_script_passes_on_options_that_beam_knows(tmp_path, name, job_servers_own):
+@pytest.fixture
+def launch(tmp_path):
     """The command is replaced by one that prints its arguments, so nothing is launched."""
     (echo := tmp_path / "evoreserve").write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
     echo.chmod(0o755)
-    variables = dict.fromkeys(["FLINK_MASTER", "PROJECT", "REGION", "TEMP_LOCATION", "IMAGE"], "given")
-    command = [BEAM / f"{name.lower()}.sh", "replay", "my claims.csv"]
-    printed = subprocess.check_output(command, env=variables | {"PATH": os.fspath(tmp_path)}, text=True)
+    needed = dict.fromkeys(["FLINK_MASTER", "PROJECT", "REGION", "TEMP_LOCATION", "IMAGE"], "given")
 
-    arguments = printed.splitlines()
+    def launched(name, *arguments, **variables):
+        environment = needed | variables | {"PATH": os.fspath(tmp_path)}
+        command = [BEAM / f"{name.lower()}.sh", *arguments]
+        done = subprocess.run(command, env=environment, text=True, capture_output=True, check=True)
+        return done.stdout.splitlines(), done.stderr
+
+    return launched
+
+
+@pytest.mark.parametrize("name", ["Flink", "Dataflow"])
+def test_a_launch_script_passes_on_options_that_beam_knows(launch, name):
+    arguments, _ = launch(name, "replay", "my claims.csv", SERVICE_ACCOUNT="given")
     assert arguments[:4] == ["replay", "my claims.csv", "--runner", f"{name}Runner"]
     # This runner refuses every option that Beam's Python does not know.
-    choose_runner("FnApiRunner", arguments[4 : len(arguments) - job_servers_own])
+    choose_runner("FnApiRunner", arguments[4:])
+
+
+def test_flink_checkpoints_only_the_job_that_the_command_ends(launch):
+    """With checkpoints on, a job does not end by itself."""
+    assert launch("Flink", "serve")[0][-1].startswith("--checkpointing_interval")
+    assert "checkpointing" not in str(launch("Flink", "replay")[0])
+
+
+def test_dataflows_workers_run_as_the_account_that_may_use_the_store(launch):
+    arguments, warning = launch("Dataflow", "serve", "--store", "gs://b/r", SERVICE_ACCOUNT="reserving")
+    assert ("--service_account_email=reserving" in arguments, warning) == (True, "")
+    assert "service_account" not in str(launch("Dataflow", "serve")[0])
+    assert "gs://" in launch("Dataflow", "serve", "--store=s3://b/r")[1]
+    assert "gs://" in launch("Dataflow", "serve", EVORESERVE_STORE="az://b/r")[1]

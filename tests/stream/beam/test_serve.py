@@ -7,10 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from state_store.disk import DiskStorage
-from stream.beam import serve, source_adapter
-from stream.beam.runners import choose_runner
+from stream.beam import runners, serve, source_adapter
+from stream.beam.runners import Runner, choose_runner
 from stream.beam.serve import Feeds, serve_on
 from stream.beam.staging import Staging
 from stream.reading.options import ReadOptions
@@ -111,11 +112,52 @@ def test_a_reader_that_the_runner_deserted_lets_go_and_another_starts(tmp_path, 
     assert len(history(tmp_path / "store", "motor")) == 1
 
 
+class LikeFlink(FnApiRunner):
+    """The job runs elsewhere, and does not end when its readers do. A cancelled one raises."""
+
+    def __init__(self, cancel_works):
+        super().__init__()
+        self.cancel_works, self.over, self.readers_had_ended = cancel_works, threading.Event(), None
+
+    def run_pipeline(self, pipeline, options):
+        self.job = threading.Thread(target=super().run_pipeline, args=(pipeline, options))
+        self.job.start()
+        return self
+
+    def wait_until_finish(self):
+        assert self.over.wait(100)
+        raise RuntimeError("Pipeline failed in state CANCELLED")
+
+    def cancel(self):
+        self.job.join(10)
+        self.readers_had_ended = not self.job.is_alive()
+        self.over.set()
+        if not self.cancel_works:
+            raise RuntimeError("no answer")
+
+
+@pytest.mark.parametrize("cancel_works", [True, False])
+def test_a_job_that_outlives_its_readers_is_cancelled_after_a_stop(tmp_path, monkeypatch, cancel_works):
+    flink, stopping = LikeFlink(cancel_works), threading.Event()
+    monkeypatch.setattr(runners, "_instance", lambda _: flink)
+    monkeypatch.setattr(runners, "LINGER_SECONDS", 0)
+    drop(inbox := tmp_path / "inbox", "1.jsonl", lines(EVENTS[:1]))
+    arguments = opened(tmp_path / "store"), 2**30, Feeds(inbox, ReadOptions(), 0.0, None, None), stopping
+    with ThreadPoolExecutor(1) as pool:
+        serving = pool.submit(serve_on, Runner("Flink", (), frozenset()), *arguments)
+        eventually(lambda: serving.done() or (inbox / "done/1.jsonl").exists())
+        stopping.set()
+        assert (serving.exception() is None) if cancel_works else "Cancel it" in str(serving.exception())
+    assert flink.readers_had_ended
+
+
 def test_kafka_gets_results_and_dead_letters_while_the_pipeline_runs(tmp_path):
     clean = filled(tmp_path / "loop", EVENTS)
-    (config := tmp_path / "client.properties").write_text("consumer.fetch.wait.max.ms=20\n")
     with broker() as kafka:
-        settings = KafkaSettings(kafka.address)
+        config = tmp_path / "client.properties"
+        config.write_text("\n".join(map("=".join, kafka.quick.items())))
+        name = kafka.new_name()
+        settings = KafkaSettings(kafka.address, f"{name}.events", f"{name}.results", f"{name}.dead", name)
         for topic in (settings.topic, settings.results, settings.dead_letters):
             kafka.create(topic)
         kafka.send(settings.topic, *EVENTS[:2], b"not json", *EVENTS[2:])
