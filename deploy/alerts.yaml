@@ -1,4 +1,4 @@
-# Prometheus rules. They take the scrape job to be named evoreserve.
+# Prometheus rules. They take the scrape job to be named evoreserve, as prometheus.yaml names it.
 groups:
   - name: evoreserve
     rules:
@@ -14,6 +14,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is still compiling or recovering."
+      - alert: EvoreserveFeedDown
+        expr: evoreserve_source_up == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "No events can come from {{ $labels.source }}. Look for `feed is down` in the log."
       - alert: EvoreserveEventsFailing
         expr: increase(evoreserve_events_total{outcome="failed"}[10m]) > 0
         labels: {severity: critical}
