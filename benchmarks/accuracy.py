@@ -21,8 +21,8 @@ from evoreserve.evaluation.holdout import Holdout
 from evoreserve.evaluation.scores import Score, combine
 from filters.fit import fit_cells
 from filters.kernels.runtime.threads import each_in_parallel
-from filters.reserve.forecast import by_origin
-from filters.reserve.scenarios import outstanding, project
+from filters.reserve.cells import FutureCells, forecast_lines, outstanding
+from filters.reserve.scenarios import project
 from filters.smc.state import State
 from stream.validation import validate
 
@@ -124,7 +124,10 @@ def stability(data: Path) -> None:
 
     def pull(event, threads) -> float:
         state = fit_cells(*validate(State(event.portfolio, settings), event), threads).state
-        wanted = {line: by_origin(*outstanding(state, state.model, line)) for line in state.fit.posteriors}
+        wanted = {
+            line: FutureCells.by_origin(*outstanding(state, state.model, line))
+            for line in forecast_lines(state)
+        }
         sums = [each.expected.sum(axis=1) for _, each in project(state, state.model, wanted, 10_000, threads)]
         return max((np.abs(each - each.mean()).max() / abs(each.sum()) for each in sums), default=0.0)
 

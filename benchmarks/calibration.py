@@ -2,8 +2,8 @@
 
     python -m benchmarks.calibration [--portfolios 300] [--lines 2 20] [--particles N]
 
-Every line draws its own parameters from the priors. The outcome has the model's systemic factor in it; the
-second figure leaves that out, as a portfolio would be whose future is just like its past.
+Every line draws its own parameters from the priors, and its future is just like its past. So the first figure,
+without the allowance for systemic risk, should be 0.9. The second has that allowance, as by default.
 """
 
 import argparse
@@ -11,30 +11,25 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+from msgspec.structs import replace
 
 from benchmarks.books import model_of, upper_triangle
-from evoreserve import Settings, State, update
+from evoreserve import Prior, Settings, State, update
 from filters.model.synthetic import simulate_portfolio
-from filters.reserve.systemic_risk import systemic_variance
 
 SIZE = 10
 FUTURE = np.add.outer(np.arange(SIZE), np.arange(SIZE)) >= SIZE
 
 
 def covered(lines: int, particles: int | None, seed: int) -> list[bool]:
-    model, random = model_of(SIZE), np.random.default_rng([seed, lines])
+    model = model_of(SIZE)
     simulated = simulate_portfolio(model, range(SIZE), lines, seed=1000 * lines + seed)
-    loading = np.array([line.parameters["loading"] for line in simulated])
-    sd = np.sqrt([systemic_variance(model.fixed | line.parameters) for line in simulated])
-    shocks = loading * random.normal() + np.sqrt(1 - loading**2) * random.normal(size=lines)
-    outcomes = np.array([line.increments[FUTURE].sum() for line in simulated])
+    outcome = sum(line.increments[FUTURE].sum() for line in simulated)
     settings = Settings(particles=particles, horizon=SIZE, seed=seed)
     event = upper_triangle(model, [line.increments for line in simulated])
-    total = update(State("default", settings), event, threads=1)[1].total
-    return [
-        total.low < outcome < total.high
-        for outcome in (outcomes @ np.exp(sd * shocks - sd**2 / 2), outcomes.sum())
-    ]
+    calm = replace(settings, priors={"systemic_risk": Prior(0.0)})
+    totals = [update(State("default", each), event, threads=1)[1].total for each in (calm, settings)]
+    return [total.low < outcome < total.high for total in totals]
 
 
 def main() -> None:
@@ -46,9 +41,9 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         for lines in options.lines:
             found = list(pool.map(partial(covered, lines, options.particles), range(options.portfolios)))
-            whole, calm = np.mean(found, axis=0)
+            calm, whole = np.mean(found, axis=0)
             print(
-                f"{lines} lines: coverage {whole:.3f}; with no systemic change in the outcome {calm:.3f}",
+                f"{lines} lines: coverage {calm:.3f}; with the allowance for systemic risk {whole:.3f}",
                 flush=True,
             )
 

@@ -1,6 +1,6 @@
 """What an update costs beside a refit, and how that cost grows. Every figure is a ratio from this one run.
 
-    python benchmarks/speed.py [peers threads seeds start blas growth stream monthly]
+    python -m benchmarks.speed [peers threads seeds start blas growth stream monthly]
 
 It needs the `dev` extra, and a quiet machine. Settings are the defaults unless a line says otherwise.
 """
@@ -19,9 +19,9 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
-from books import model_of, typical_triangle, upper_triangle
 from msgspec.structs import replace
 
+from benchmarks.books import model_of, typical_triangle, upper_triangle
 from evoreserve import Book, Event, Settings, State, update
 from filters.kernels.marginal.covariance import downdate
 from filters.kernels.runtime.simd import WIDTH

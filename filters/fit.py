@@ -1,5 +1,6 @@
 """Take an event's cells into a portfolio's fit: forward where they can be, and from the ledger where not."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -7,6 +8,9 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Protocol
 
+from filters.case.fit import CaseOutcome, fit_line
+from filters.case.model import case_model
+from filters.case.state import CaseFit
 from filters.model.dynamics import LateData
 from filters.model.glm import Model
 from filters.paper.dual_kalman import DualKalman
@@ -55,6 +59,11 @@ class Observer(Protocol):
     def start(self) -> None:
         """A run of steps begins, in place of any earlier one."""
 
+    def after_case_steps(
+        self, state: State, changes: Changes, outcomes: dict[str, list[CaseOutcome]]
+    ) -> None:
+        """The case view has taken these diagonals."""
+
     def before_step(self, state: State, fit: Fit, step: Step) -> None:
         """`fit` is about to take the step."""
 
@@ -98,6 +107,7 @@ def fit_cells(
 
 def refitted(state: State, threads: int | None) -> Fitted:
     """The same ledger under the state's settings and horizon, as if they had held all along."""
+    state = replace(state, fit=replace(state.fit, cases={}))
     unchanged = changes_in(state, InputCells({}, {}, {}))
     with suppress(LateData):
         return _run(state, unchanged, Fit(), entries(state.ledger), threads, None)
@@ -119,7 +129,43 @@ def _run(
     ess = min((posterior.ess for posterior in fit.posteriors.values()), default=1.0)
     if steps := steps_of(cells, state.timeline):
         fit, ess = filter_of(state, threads).run(fit, steps, before_step)
-    return Fitted(replace(state, fit=fit), changes, ess)
+    cases, outcomes = _case_views(state, changes)
+    state = replace(state, fit=replace(fit, cases=cases))
+    if observer:
+        observer.after_case_steps(state, changes, outcomes)
+    return Fitted(state, changes, ess)
+
+
+def _case_views(state: State, changes: Changes) -> tuple[dict[str, CaseFit], dict[str, list[CaseOutcome]]]:
+    """A line's case view goes forward, unless something has changed in a period that it has already taken."""
+    lines = [
+        line
+        for line, rows in state.ledger.items()
+        if line in state.fit.cases or any(row.case_entries for row in rows.values())
+    ]
+    if not lines or not state.settings.capabilities.full_model:
+        return {}, {}
+    cells = [
+        *((line, origin, entry.development) for line, origin, entry in changes.new),
+        *((line, origin, 1) for line, origin in changes.exposures),
+        *changes.restated,
+        *changes.case_new,
+        *changes.case_restated,
+    ]
+    earliest: dict[str, int] = {}
+    for line, origin, development in cells:
+        calendar = state.timeline.calendar(origin, development)
+        earliest[line] = min(calendar, earliest.get(line, calendar))
+    model, cases, outcomes = case_model(state.model), {}, {}
+    for line in lines:
+        before = state.fit.cases.get(line)
+        if before and earliest.get(line, math.inf) <= before.record.now:
+            before = None
+        judgement = state.settings.judgement.about(state.portfolio, line)
+        after, outcomes[line] = fit_line(model, before, state.ledger[line], judgement)
+        if after:
+            cases[line] = after
+    return cases, outcomes
 
 
 def steps_of(cells: Iterable[tuple[str, int, Entry]], timeline: Timeline) -> list[Step]:

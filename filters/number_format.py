@@ -1,6 +1,7 @@
 """How figures are written for people."""
 
 import math
+from collections.abc import Sequence
 
 
 def decimals_for(size: float) -> int:
@@ -10,3 +11,7 @@ def decimals_for(size: float) -> int:
 
 def percent(level: str | float) -> str:
     return f"{float(level) * 100:g}%"
+
+
+def some_of(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"

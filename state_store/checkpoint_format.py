@@ -1,6 +1,7 @@
 """A portfolio's state as one Arrow IPC file, which `pyarrow` alone can open. docs/formats.md describes it.
 
-There is a record batch for each line and a row for each particle. All else is JSON in the schema's metadata.
+There is a record batch for each line and a row for each particle, and then one for each case view with a row for
+each point of its grid. All else is JSON in the schema's metadata.
 """
 
 import msgspec
@@ -9,8 +10,9 @@ import pyarrow as pa
 from msgspec import Struct
 from xxhash import xxh3_64
 
-from filters.arrays import Floats, Integers
+from filters.case.state import CaseFit, CaseRecord
 from filters.errors import InputError
+from filters.fit import refitted
 from filters.kernels.common.arguments import Gaussians
 from filters.model import factors
 from filters.model.glm import Scaling
@@ -22,7 +24,6 @@ from filters.triangle.periods import Timeline
 
 FORMAT = 2
 _FORMAT, _HEADER, _CHECKSUM = b"evoreserve.format", b"evoreserve.state", b"evoreserve.xxh3"
-_LISTS = {"mean": pa.float64(), "covariance": pa.float64(), "psi": pa.float64(), "lineage": pa.int64()}
 
 
 class DamagedCheckpoint(Exception):
@@ -33,6 +34,12 @@ class LineHeader(Struct):
     name: str
     frame: Scaling  # The stored name.
     factors: list[str]
+
+
+class CaseHeader(Struct):
+    name: str
+    record: CaseRecord
+    sums: list[list[float]]
 
 
 class Header(Struct):
@@ -48,6 +55,7 @@ class Header(Struct):
     expectations: Expectations
     opening: int = 0
     tails: Tails = {}
+    cases: list[CaseHeader] = []
 
 
 def dump(state: State) -> pa.Buffer:
@@ -69,13 +77,16 @@ def dump(state: State) -> pa.Buffer:
         state.expectations,
         fit.opening,
         state.tails,
+        [CaseHeader(name, case.record, case.sums.tolist()) for name, case in fit.cases.items()],
     )
+    tables = [_columns(posterior) for posterior in fit.posteriors.values()]
     names = next((list(posterior.parameters) for posterior in fit.posteriors.values()), [])
-    fields = [(name, pa.float64()) for name in ("weight", *names)]
-    fields += [(name, pa.large_list(kind)) for name, kind in _LISTS.items()]
+    tables += [_case_columns(case, names) for case in fit.cases.values()]
+    batches = [
+        pa.RecordBatch.from_pydict({name: _column(each) for name, each in table.items()}) for table in tables
+    ]
     metadata = {_FORMAT: str(FORMAT), _HEADER: msgspec.json.encode(header)}
-    schema = pa.schema(fields, metadata=metadata)
-    batches = [_batch(posterior, schema) for posterior in fit.posteriors.values()]
+    schema = pa.schema(batches[0].schema if batches else [("weight", pa.float64())], metadata=metadata)
     return _write(schema.with_metadata(metadata | {_CHECKSUM: _checksum(schema, batches)}), batches)
 
 
@@ -93,29 +104,42 @@ def _write(schema: pa.Schema, batches: list[pa.RecordBatch]) -> pa.Buffer:
     return buffer
 
 
-def _flat(values: Floats | Integers) -> pa.Array:
-    """A view of the same memory. `pa.array` would import pandas."""
-    return pa.Array.from_buffers(
+def _columns(posterior: Posterior) -> dict[str, np.ndarray]:
+    mean, covariance = posterior.gaussians
+    return {
+        "weight": posterior.weights,
+        **posterior.parameters,
+        "mean": mean,
+        "covariance": covariance,
+        "psi": mean[:, factors.kinds_of(posterior.factors) == factors.Kind.CALENDAR],
+        "lineage": posterior.lineage,
+        "reading": posterior.readings.reshape(len(mean), min(len(posterior.readings), 1)),
+    }
+
+
+def _case_columns(case: CaseFit, parameters: list[str]) -> dict[str, np.ndarray]:
+    """The same columns as the lines have. Those that do not apply are NaN, or empty lists."""
+    (mean, covariance), none = case.gaussians, np.empty((len(case.weights), 0), dtype=np.int64)
+    unknown = dict.fromkeys(parameters, np.full(len(mean), np.nan))
+    lists = {"mean": mean, "covariance": covariance, "psi": mean[:, -1:], "lineage": none, "reading": none}
+    return {"weight": case.weights, **unknown, **lists}
+
+
+def _column(values: np.ndarray) -> pa.Array:
+    """A view of the same memory, with a list for each row of a table. `pa.array` would import pandas."""
+    flat = pa.Array.from_buffers(
         pa.from_numpy_dtype(values.dtype), values.size, [None, pa.py_buffer(values.ravel())]
     )
+    if values.ndim == 1:
+        return flat
+    return pa.LargeListArray.from_arrays(_column(np.arange(len(values) + 1) * values.shape[1]), flat)
 
 
-def _batch(posterior: Posterior, schema: pa.Schema) -> pa.RecordBatch:
-    psi = posterior.gaussians.mean[:, factors.kinds_of(posterior.factors) == factors.Kind.CALENDAR]
-    lists = [
-        pa.LargeListArray.from_arrays(_flat(np.arange(len(each) + 1) * each.shape[1]), _flat(each))
-        for each in (*posterior.gaussians, psi, posterior.lineage)
-    ]
-    return pa.RecordBatch.from_arrays(
-        [*map(_flat, (posterior.weights, *posterior.parameters.values())), *lists], schema=schema
-    )
-
-
-def _values(column: pa.Array) -> Floats:
-    """A column as an array of its own, with a row for each particle if it holds lists."""
+def _values(column: pa.Array) -> np.ndarray:
+    """The reverse of `_column`."""
     flat = column.flatten() if pa.types.is_large_list(column.type) else column
-    kind = np.int64 if flat.type == pa.int64() else np.float64
-    values: Floats = np.frombuffer(flat.buffers()[1] or b"", kind, len(flat), 8 * flat.offset)
+    kind = np.dtype({pa.int64(): np.int64, pa.float32(): np.float32, pa.float64(): np.float64}[flat.type])
+    values = np.frombuffer(flat.buffers()[1] or b"", kind, len(flat), kind.itemsize * flat.offset)
     return values if flat is column else values.reshape(len(column), len(values) // len(column))
 
 
@@ -148,15 +172,17 @@ def load(buffer: pa.Buffer | bytes) -> State:
         if not is_sound or version != again or version < 1:
             raise DamagedCheckpoint("its checksum does not match")
         header = msgspec.json.decode(schema.metadata[_HEADER], type=Header)
+        paid, case = batches[: len(header.lines)], batches[len(header.lines) :]
         posteriors = {
-            line.name: _posterior(line, batch) for line, batch in zip(header.lines, batches, strict=True)
+            line.name: _posterior(line, batch) for line, batch in zip(header.lines, paid, strict=True)
         }
+        cases = {each.name: _case(each, batch) for each, batch in zip(header.cases, case, strict=True)}
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, ZeroDivisionError) as error:
         raise DamagedCheckpoint(f"it cannot be read: {error}") from error
-    fit = Fit(header.steps, header.now, posteriors, header.opening)
-    return State(
+    fit = Fit(header.steps, header.now, posteriors, header.opening, cases)
+    state = State(
         header.portfolio,
         header.settings,
         header.sequence,
@@ -167,6 +193,8 @@ def load(buffer: pa.Buffer | bytes) -> State:
         header.expectations,
         header.tails,
     )
+    # Format 1 holds the particles of an earlier default model. Its ledger gives those of this one.
+    return refitted(state, None).state if version == 1 and state.settings.capabilities.full_model else state
 
 
 def _posterior(line: LineHeader, batch: pa.RecordBatch) -> Posterior:
@@ -175,4 +203,10 @@ def _posterior(line: LineHeader, batch: pa.RecordBatch) -> Posterior:
     gaussians = Gaussians(columns.pop("mean"), columns.pop("covariance"))
     weights, lineage = columns.pop("weight"), columns.pop("lineage").astype(np.int64)
     labels = np.array([factors.parse(each) for each in line.factors], dtype=np.int64)
-    return Posterior(line.frame, labels, weights, columns, gaussians, lineage)
+    readings = columns.pop("reading", lineage[:, :0]).ravel()
+    return Posterior(line.frame, labels, weights, columns, gaussians, lineage, readings)
+
+
+def _case(header: CaseHeader, batch: pa.RecordBatch) -> CaseFit:
+    weights, mean, covariance = (_values(batch[name]).copy() for name in ("weight", "mean", "covariance"))
+    return CaseFit(header.record, np.array(header.sums), weights, Gaussians(mean, covariance))

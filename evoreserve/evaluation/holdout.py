@@ -13,7 +13,8 @@ from filters.arrays import Floats
 from filters.errors import InputError
 from filters.fit import changes_in
 from filters.model.settings import Settings
-from filters.reserve.scenarios import FutureCells, outstanding, project
+from filters.reserve.cells import FutureCells, forecast_lines, outstanding
+from filters.reserve.scenarios import project
 from filters.smc.state import State
 from filters.triangle.ledger import Ledger, Rows
 from stream.events.cells import Event
@@ -93,11 +94,10 @@ def _compare(state: State, targets: Targets, count: int, threads: int | None) ->
         return None
     paid, outcome = math.fsum(row.paid for row, _, _ in ends), math.fsum(amount for _, _, amount in ends)
     model, wanted = state.model, {}
-    for line in state.fit.posteriors:
+    for line in forecast_lines(state):
         origins, developments = outstanding(state, model, line)
         scored = developments <= np.array([targets[line][origin][0] for origin in origins.tolist()])
-        groups = np.zeros((1, scored.sum()), dtype=np.int64)
-        wanted[line] = FutureCells(origins[scored], developments[scored], groups, np.ones(groups.shape))
+        wanted[line] = FutureCells.summed(origins[scored], developments[scored])
     mean, payments = 0.0, np.zeros(count)
     for _, scenarios in project(state, model, wanted, count, threads):
         mean, payments = mean + float(scenarios.cell_means.sum()), payments + scenarios.payments[:count, 0]

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from evoreserve.output.tables import schema_of
+from filters.reserve.cells import FutureCells, forecast_lines, reserved
 from filters.reserve.forecast import discounts, periods_ahead
-from filters.reserve.scenarios import FutureCells, outstanding, project
+from filters.reserve.scenarios import project
 from filters.smc.state import State
 
 Detail = Literal["line", "origin", "period"]
@@ -22,8 +23,8 @@ def scenario_batches(state: State, by: Detail, threads: int | None) -> Iterator[
     """They are the very scenarios of the result. `present_value` is null where there is no discounting."""
     model, count, timeline = state.model, state.settings.scenarios, state.timeline
     wanted, labels = {}, {}
-    for line in state.fit.posteriors:
-        origins, developments = outstanding(state, model, line)
+    for line in forecast_lines(state):
+        origins, developments = reserved(state, model, line)
         ahead = periods_ahead(state, model, origins, developments)
         keys = {"line": 0 * origins, "origin": origins, "period": state.fit.now + 1 + ahead}[by]
         distinct, groups = np.unique(keys, return_inverse=True)

@@ -9,7 +9,7 @@ Family = Literal["tweedie", "poisson", "gamma", "lognormal", "gaussian"]
 class Capabilities(NamedTuple):
     particles: int  # By default.
     families: tuple[Family, ...]  # The first is the default.
-    # Whether it fits our additions to the paper's model, with expected loss ratios and learnt priors.
+    # Whether it fits our additions to the paper's model, with case reserves, loss ratios and learnt priors.
     full_model: bool = False
     # Whether a triangle is one step for each calendar period, and not one for each origin.
     steps_by_diagonal: bool = False

@@ -3,7 +3,7 @@
 The filter, the forecast and the simulator all extend their factors through `Transition`.
 """
 
-from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,22 +63,51 @@ class Transition:
             self._add(code)
         return self
 
-    def new_factors(self, further: Sequence[Value] = ()) -> NewFactors:
-        """`further` holds the variances of some more factors, which have no parent and no label."""
-        rules = self.rules + [Rule([], variance) for variance in further]
-        count = len(rules)
-        parents, coefficients = np.full((count, 3), -1), np.zeros((count, 3, self.particles))
-        variance = np.empty((count, self.particles))
-        for new_factor, rule in enumerate(rules):
-            variance[new_factor] = rule.variance
-            for slot, (parent, coefficient) in enumerate(rule.parents):
-                parents[new_factor, slot], coefficients[new_factor, slot] = (
-                    self.positions[parent],
-                    coefficient,
-                )
-        return NewFactors(
-            parents, coefficients, np.array([rule.shift for rule in rules], dtype=float), variance
+    def new_factors(self, chosen: Integers | None = None) -> NewFactors:
+        """For all the particles, or for some."""
+        count, width = len(self.rules), self.particles if chosen is None else len(chosen)
+        parents, coefficients, variance = (
+            np.full((count, 3), -1),
+            np.zeros((count, 3, width)),
+            np.empty((count, width)),
         )
+
+        def picked(value: Value) -> Value:
+            return value[chosen] if chosen is not None and isinstance(value, np.ndarray) else value
+
+        for new, rule in enumerate(self.rules):
+            variance[new] = picked(rule.variance)
+            for slot, (parent, coefficient) in enumerate(rule.parents):
+                parents[new, slot], coefficients[new, slot] = self.positions[parent], picked(coefficient)
+        return NewFactors(
+            parents, coefficients, np.array([rule.shift for rule in self.rules], dtype=float), variance
+        )
+
+    @cached_property
+    def _typical(self) -> list[list[tuple[int, float]]]:
+        """Each new factor's parents by position, with their coefficients averaged over the particles."""
+        return [
+            [
+                (self.positions[parent], float(x.sum()) / len(x) if isinstance(x, np.ndarray) else x)
+                for parent, x in rule.parents
+            ]
+            for rule in self.rules
+        ]
+
+    def expected(self, live: Floats) -> Floats:
+        """Every factor's mean, given those of the live ones. It is for a transition that is complete."""
+        means = live.tolist()
+        for rule, parents in zip(self.rules, self._typical, strict=True):
+            means.append(rule.shift + sum(means[parent] * coefficient for parent, coefficient in parents))
+        return np.array(means)
+
+    def sensitivities(self, direct: Floats) -> Floats:
+        """How Σ direct × factor moves with each live factor and each new one's step, through its children too."""
+        totals, live = direct.tolist(), len(direct) - len(self.rules)
+        for new in reversed(range(len(self.rules))):
+            for parent, coefficient in self._typical[new]:
+                totals[parent] += coefficient * totals[live + new]
+        return np.array(totals)
 
     def _add(self, code: int) -> None:
         if code in self.positions:
@@ -97,6 +126,8 @@ class Transition:
     def _rule(self, kind: Kind, index: int, previous: int | None) -> Rule:
         if kind == Kind.SHOCK:
             return Rule([], 1.0)
+        if kind == Kind.TEMPORARY:
+            return Rule([], self.values["temporary_shock"])
         if kind == Kind.PATTERN:
             return self._pattern(index, previous)
         if kind in (Kind.TREND, Kind.LEVEL):
@@ -177,7 +208,7 @@ class Transition:
         ]
         if self.model.has("inflation_step"):
             parents.append((label(Kind.INFLATION, calendar), period * periods))
-        return Rule(parents, step**2 * (periods - values["loading"] ** 2))
+        return Rule(parents, step**2 * (periods - values["loading"] ** 2) + values.get("lasting_shock", 0.0))
 
     def _inflation(self, calendar: int, previous: int | None) -> Rule:
         """An AR(1): a change in the rate of inflation lasts for some years.

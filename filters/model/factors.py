@@ -23,6 +23,7 @@ class Kind(IntEnum):
     SHOCK = 10  # calendar periods: the standard normal shock that all lines share
     INFLATION = 11  # calendar periods: the yearly rate at which the calendar effect drifts
     CALENDAR = 12  # calendar periods
+    TEMPORARY = 13  # calendar periods: a shock to that period alone, which no step keeps
 
 
 _KINDS = tuple(Kind)

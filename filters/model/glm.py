@@ -15,10 +15,11 @@ from msgspec import Struct
 
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import Design, ErrorModel
-from filters.model.factors import SHAPES, Kind, label, labels
+from filters.model.factors import SHAPES, Kind, kinds_of, label, labels
 from filters.model.priors import PARAMETERS, QUANTITIES, Prior
 from filters.model.recoveries import Recoveries
 from filters.model.settings import Settings
+from filters.model.track_record import TrackRecord
 from filters.triangle.exposure import Volume
 from filters.triangle.periods import Timeline
 
@@ -39,6 +40,8 @@ class Scaling(Struct, frozen=True, kw_only=True):
     shift: float
     volumes: dict[int, Volume]
     recoveries: Recoveries = Recoveries()
+    track: TrackRecord = TrackRecord()
+    shock: float | None = None  # The latest diagonal's payments over their forecast, if it may be a shock.
 
     @property
     def last_origin(self) -> int:
@@ -54,6 +57,17 @@ class Terms(NamedTuple):
 
     def used(self) -> Integers:
         return np.unique(self.labels[self.weights != 0])
+
+    def with_factor(self, code: int, weights: np.ndarray) -> "Terms":
+        codes = np.column_stack([self.labels, np.full(len(weights), code)])
+        return Terms(codes, np.column_stack([self.weights, weights]), self.offset)
+
+    def roughly(self, factors: Integers, means: Floats) -> Floats:
+        """The log-means, with a factor that is not among the ascending `factors` taken as the latest of its kind."""
+        found = np.searchsorted(factors, self.labels, side="right") - 1
+        values = means[found] * (kinds_of(factors[found]) == kinds_of(self.labels))
+        logs: Floats = self.offset + (self.weights * values).sum(axis=1)
+        return logs
 
     def among(self, factors: Integers) -> Design:
         """The design for a Gaussian over `factors`, which hold all that are used."""

@@ -50,6 +50,9 @@ PARAMETERS = {
     "outlier_size": Quantity("log", Prior(10.0), Prior(10.0)),
     "jump_share": Quantity("share", Prior(0.02), OFF),
     "jump_size": Quantity("log", Prior(0.6), Prior(0.7)),
+    "shock_share": Quantity("share", Prior(0.02), OFF),
+    "shock_size": Quantity("log", Prior(0.8), Prior(0.8)),
+    "shock_lasting": Quantity("share", Prior(0.1), Prior(0.1)),
     "exposure_doubt": Quantity("log", Prior(0.3), OFF),
 }
 
@@ -64,7 +67,16 @@ FACTORS = {
     "growth": Quantity("linear", Prior(0.0, 0.025), OFF),
 }
 
-QUANTITIES = PARAMETERS | FACTORS
+# The case view's; see `filters.case.model`. The first two make the mean and SD of a year's adequacy.
+CASE = {
+    "case_adequacy": Quantity("linear", Prior(-0.02, 0.1), Prior(-0.02, 0.1)),
+    "case_emergence": Quantity("linear", Prior(0.36, 0.09), Prior(0.36, 0.09)),
+    "case_variation": Quantity("log", Prior(0.12, 1.1), Prior(0.12, 1.1)),
+    "case_step": Quantity("log", Prior(0.08, 0.9), Prior(0.08, 0.9)),
+    "case_weight": Quantity("share", Prior(0.82), Prior(0.82)),
+}
+
+QUANTITIES = PARAMETERS | FACTORS | CASE
 _CURVE = ("level", "rise", "decay", "first", "second")
 IN_THE_PAPER = ("power", "variation", *(f"{name}_step" for name in (*_CURVE, "calendar")), "loading", *_CURVE)
 _RANGES = {"linear": (-50.0, 50.0), "log": (0.0, 100.0), "share": (0.0, 1.0), "power": POWERS}
@@ -106,7 +118,7 @@ def check(name: str, prior: Prior) -> None:
     low, high = _RANGES[scale]
     if not 0 <= prior.spread <= WIDEST[scale]:
         raise InputError(f"the prior {name} has spread {prior.spread}. Give 0 to {WIDEST[scale]:g}.")
-    may_touch = prior.spread == 0 and name not in ("variation", "outlier_size")
+    may_touch = prior.spread == 0 and name not in ("variation", "outlier_size", "case_variation")
     if not (low < prior.median < high or (may_touch and prior.median in (low, high))):
         raise InputError(
             f"the prior {name} has median {prior.median}. Give one between {low:g} and {high:g}."

@@ -100,7 +100,9 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
                 "artificial_noise belongs to the dual-kalman filter. Choose that filter, or drop it."
             )
         beyond = [f"the prior {name}" for name in self.priors if name not in priors.IN_THE_PAPER]
-        beyond += ["an expected loss ratio"] * bool(self.judgement.loss_ratio)
+        beyond += ["an expected loss ratio"] * bool(
+            self.judgement.loss_ratio or self.judgement.bornhuetter_ferguson
+        )
         beyond += ["inflation"] * (bool(self.judgement.inflation) and self.family == "gaussian")
         if beyond and not can.full_model:
             raise InputError(

@@ -9,16 +9,20 @@ import msgspec
 import numpy as np
 
 from filters.arrays import Floats
+from filters.case.fit import CaseOutcome
 from filters.model.dynamics import LateData
 from filters.model.glm import Model
-from filters.reserve.scenarios import FutureCells, project
-from filters.results import ActualVsExpected, CellOutcome, GroupOutcome
+from filters.monitoring.incurred import compare_incurred
+from filters.reserve.cells import FutureCells
+from filters.reserve.scenarios import project
+from filters.results import ActualVsExpected, Alert, CellOutcome, GroupOutcome
 from filters.smc import pruning
 from filters.smc.observations import Observation, observe
 from filters.smc.particles import thinned
 from filters.smc.seeds import Use, generator
 from filters.smc.state import Fit, State, Step
 from filters.triangle import exposure
+from filters.triangle.changes import Changes
 from filters.triangle.ledger import Row, Rows
 
 PARTICLES, SCENARIOS = 96, 768
@@ -67,6 +71,7 @@ class Monitor:
     before: State
     steps: dict[int, StepOutcome] = field(default_factory=dict)
     incurred: ActualVsExpected | None = None
+    case_alerts: tuple[Alert, ...] = ()
 
     def start(self) -> None:
         self.steps = {}
@@ -98,6 +103,12 @@ class Monitor:
             [_group(line, [scores[line]]) for line in lines],
             _group(None, list(scores.values())) if len(lines) > 1 else None,
         )
+
+    def after_case_steps(
+        self, state: State, changes: Changes, outcomes: dict[str, list[CaseOutcome]]
+    ) -> None:
+        if state.uses_case_reserves:
+            self.incurred, self.case_alerts = compare_incurred(state, changes, outcomes)
 
     def actual_vs_expected(self) -> ActualVsExpected | None:
         cells = tuple(cell for step in self.steps.values() for cell, _ in step.cells)
@@ -201,7 +212,7 @@ def _cells(seen: list[Observation]) -> FutureCells:
     """A column of scenarios for each observation, which may span several cells."""
     cells = [(each.origin, j, k) for k, each in enumerate(seen) for j in range(each.first, each.last + 1)]
     origins, developments, groups = np.array(cells, dtype=np.int64).T.copy()
-    return FutureCells(origins, developments, groups[None], np.ones((1, len(groups))))
+    return FutureCells.summed(origins, developments, groups, apart=True)
 
 
 def _just_before(
@@ -229,7 +240,9 @@ def _known(rows: Rows, step: int, oldest: int) -> Rows:
     for since in (oldest, -math.inf):
         origins = sorted(takewhile(lambda origin: origin >= since, reversed(rows)))  # noqa: B023
         known = {
-            i: Row(tuple(entry for entry in rows[i].entries if entry.step <= step), rows[i].exposure)
+            i: msgspec.structs.replace(
+                rows[i], entries=tuple(each for each in rows[i].entries if each.step <= step)
+            )
             for i in origins
         }
         if any(row.entries for row in known.values()):

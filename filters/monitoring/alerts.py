@@ -17,6 +17,7 @@ MATERIAL = 0.01
 
 def alerts(monitor: Monitor, outlook: Forecast) -> tuple[Alert, ...]:
     found = [alert for step in monitor.steps.values() for alert in _of_a_step(step, len(outlook.lines))]
+    found += monitor.case_alerts
     kinds = get_args(AlertKind)
     return tuple(sorted(found, key=lambda each: (kinds.index(each.kind), -abs(each.percentile - 0.5))))
 

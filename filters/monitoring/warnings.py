@@ -1,13 +1,18 @@
 """Warnings, in an actuary's words, about thin samples and odd data."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from filters.fit import Fitted, filter_of
 from filters.model.glm import Model
+from filters.monitoring import case_warnings
+from filters.number_format import decimals_for, some_of
 from filters.paper import checks as checks
+from filters.reserve.cells import case_fit, with_case_reserves
 from filters.reserve.forecast import Forecast
+from filters.results import LineSummary
 from filters.smc import pruning
 from filters.smc.state import State
 from filters.triangle import exposure
@@ -16,19 +21,23 @@ from filters.triangle.periods import parse_period
 
 FEW_PAYMENTS = 12
 NOISY = 0.03
+# An exposure may be a premium if paid to date over it is within these.
+PREMIUM_LIKE, HIGH_LOSS_RATIO = (0.005, 1.5), 2.0
 
 
 def warnings_of(fitted: Fitted, forecast: Forecast) -> tuple[str, ...]:
     state, model = fitted.state, fitted.state.model
     found = list(_about_the_event(fitted, forecast))
-    for line in forecast.lines:
+    found += case_warnings.about_the_event(fitted)
+    for line, summary in forecast.lines.items():
         prefix = f"{line}: " if list(forecast.lines) != ["all"] else ""
-        found += [prefix + text for text in _about_a_line(state, model, line)]
+        texts = (
+            *_about_a_line(state, model, line),
+            *_about_the_reserve(summary),
+            *case_warnings.about_a_line(state, line, summary),
+        )
+        found += [prefix + text for text in texts]
     return (*found, *_about_judgement(state))
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
 
 
 def _about_the_event(fitted: Fitted, forecast: Forecast) -> Iterator[str]:
@@ -36,7 +45,7 @@ def _about_the_event(fitted: Fitted, forecast: Forecast) -> Iterator[str]:
     if restated := [
         f"{line} {label(origin)} at development {j}" for line, origin, j in fitted.changes.restated
     ]:
-        yield f"Restated: {_some(restated)}. The reserve is now as if the new figures had been given all along."
+        yield f"Restated: {some_of(restated)}. The reserve is now as if the new figures had been given all along."
     yield from filter_of(fitted.state).warnings(fitted.ess)
     if total.simulation_error > NOISY * abs(total.mean) > 0:
         share = total.simulation_error / abs(total.mean)
@@ -45,7 +54,12 @@ def _about_the_event(fitted: Fitted, forecast: Forecast) -> Iterator[str]:
 
 def _about_a_line(state: State, model: Model, line: str) -> Iterator[str]:
     if line not in state.fit.posteriors:
-        yield "There is no payment to learn from, so the reserve is given as zero. Set it by other means."
+        reserve = (
+            "rests on the case reserves alone"
+            if case_fit(state, line)
+            else "is given as zero. Set it by other means"
+        )
+        yield f"There is no payment to learn from, so the reserve {reserve}."
         return
     # Only the origins that the filter still follows, so that a long history costs nothing.
     oldest = pruning.oldest_open(model, state.fit.now)
@@ -55,15 +69,46 @@ def _about_a_line(state: State, model: Model, line: str) -> Iterator[str]:
     yield from _about_coverage(model, rows, oldest, state.fit.now)
     label, volumes = model.timeline.origin_label, state.fit.posteriors[line].scaling.volumes
     dormant = [origin for origin, row in recent.items() if exposure.is_dormant(row, state.fit.steps)]
-    if dormant:
-        yield f"No reserve is held for origin {_some([*map(label, dormant)])}: there is no exposure and no payment."
+    held = with_case_reserves(state, line)
+    if idle := [origin for origin in dormant if origin not in held]:
+        yield f"No reserve is held for origin {some_of([*map(label, idle)])}: there is no exposure and no payment."
     if odd := [
         label(i) for i, volume in volumes.items() if volume.replaced and i in recent and i not in dormant
     ]:
         yield (
-            f"The exposure of origin {_some(odd)} is missing, not positive, or far out of line with the payments. "
+            f"The exposure of origin {some_of(odd)} is missing, not positive, or far out of line with the payments. "
             "It was set aside, and the origin sized by its neighbour and its own payments."
         )
+
+
+def _about_the_reserve(summary: LineSummary) -> Iterator[str]:
+    if shock := summary.calendar_shock:
+        decimals, side = decimals_for(summary.mean), "above" if shock.size > 0 else "below"
+        yield (
+            f"Payments in {shock.period} were {abs(shock.size):.0%} {side} their forecast. "
+            f"That is read as more likely {shock.reading}, with a {shock.chance_lasting:.0%} chance that it lasts. "
+            f"The reserve would be {shock.mean_if_temporary:,.{decimals}f} if it is temporary, and "
+            f"{shock.mean_if_lasting:,.{decimals}f} if it lasts. The next diagonal will tell."
+        )
+    exposed = {
+        origin: each for origin, each in summary.origins.items() if (each.exposure or 0) > 0 and each.mean > 0
+    }
+    paid, exposure = (
+        math.fsum(getattr(each, name) for each in summary.origins.values() if (each.exposure or 0) > 0)
+        for name in ("paid", "exposure")
+    )
+    # An exposure that is not a premium, such as a count of policies, has no loss ratio to be high.
+    if exposed and PREMIUM_LIKE[0] * exposure < paid < PREMIUM_LIKE[1] * exposure:
+        high = [
+            f"{origin} ({each.loss_ratio:.0%})"
+            for origin, each in exposed.items()
+            if (each.loss_ratio or 0) > HIGH_LOSS_RATIO and each.mean > each.paid
+        ]
+        if high:
+            yield (
+                f"If the exposure is a premium, the loss ratio of origin {some_of(high)} is very high, and rests on "
+                "few payments. Consider an expected loss ratio as a judgement."
+            )
 
 
 def _about_amounts(model: Model, rows: Rows, is_all: bool) -> Iterator[str]:
@@ -95,14 +140,14 @@ def _about_coverage(model: Model, rows: Rows, oldest: int, now: int) -> Iterator
     behind = [i for i, j in reached.items() if j < min(horizon, furthest) and timeline.calendar(i, j) < now]
     if overdue := [timeline.origin_label(origin) for origin in behind if origin >= oldest]:
         yield (
-            f"Origin {_some(overdue)} has no figure for {timeline.calendar_label(now)}. "
+            f"Origin {some_of(overdue)} has no figure for {timeline.calendar_label(now)}. "
             "Its reserve covers all that follows its last known cell."
         )
     if dropped := [timeline.origin_label(i) for i, j in reached.items() if j < horizon and i < oldest]:
-        yield f"Origin {_some(dropped)} stopped short of the horizon long ago, and is taken as settled."
+        yield f"Origin {some_of(dropped)} stopped short of the horizon long ago, and is taken as settled."
     span = range(max(min(rows), oldest), max(rows))
     if absent := [timeline.origin_label(origin) for origin in span if origin not in rows]:
-        yield f"Origin {_some(absent)} has no cell, so no reserve is held for it."
+        yield f"Origin {some_of(absent)} has no cell, so no reserve is held for it."
 
 
 def _about_judgement(state: State) -> Iterator[str]:

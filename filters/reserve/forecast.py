@@ -1,5 +1,6 @@
 """The reserve: scenarios of all outstanding cells, summed by origin, line and portfolio."""
 
+import dataclasses
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,12 +11,17 @@ from msgspec.structs import asdict, replace
 from filters.arrays import Floats, Integers
 from filters.model.glm import Model
 from filters.reserve import risk_measures
+from filters.reserve.cells import FutureCells, forecast_lines, reserved
 from filters.reserve.discounting import discount_factors
-from filters.reserve.scenarios import FutureCells, Scenarios, outstanding, project
-from filters.results import Discounted, Interval, LineSummary, RiskAdjustment, Summary
-from filters.smc import resampling
+from filters.reserve.risk_measures import Draws
+from filters.reserve.scenarios import Scenarios, project
+from filters.reserve.systemic_risk import SystemicRisk
+from filters.results import CalendarShock, Discounted, Interval, LineSummary, RiskAdjustment, Summary
+from filters.smc import calendar_shock, resampling
+from filters.smc.calendar_shock import Reading
 from filters.smc.particles import Posterior
 from filters.smc.state import Expectations, State, Tails
+from filters.triangle.ledger import Row
 
 
 class LineForecast(NamedTuple):
@@ -26,6 +32,7 @@ class LineForecast(NamedTuple):
     means: Floats
     payments: Floats
     present_values: Floats  # The same as `payments`, if there is no discounting.
+    systemic: SystemicRisk
 
 
 class Forecast(NamedTuple):
@@ -58,21 +65,26 @@ class Forecast(NamedTuple):
 
 def forecast(state: State, threads: int | None = None) -> Forecast:
     model, settings, count = state.model, state.settings, state.settings.scenarios
-    wanted = {line: wanted_cells(state, model, line) for line in state.fit.posteriors}
-    lines, details, payments, values = {}, {}, np.zeros(count), np.zeros(count)
+    wanted = {line: wanted_cells(state, model, line) for line in forecast_lines(state)}
+    lines, details, whole, values = {}, {}, Draws(*np.zeros((4, count))), np.zeros(count)
     for line, scenarios in project(state, model, wanted, count, threads):
         cells, columns = wanted[line], scenarios.payments[:count]
-        amounts = columns[:, : cells.groups[0, -1] + 1].sum(axis=1)
+        origins = cells.groups[0, -1] + 1
+        amounts, expected = (
+            each.T[:origins, :count].sum(axis=0) for each in (scenarios.payments, scenarios.expected)
+        )
+        draws = Draws(amounts, expected, *scenarios.sources[:, :count])
         worth = columns[:, -1].copy() if settings.discount else amounts
-        details[line] = LineForecast(*cells[:2], scenarios.cell_means, amounts, worth)
-        lines[line] = _line_summary(state, model, line, _Drawn(cells, scenarios, amounts))
-        payments += amounts
+        details[line] = LineForecast(*cells[:2], scenarios.cell_means, amounts, worth, scenarios.systemic)
+        lines[line] = _line_summary(state, model, line, _Drawn(cells, scenarios, draws))
+        whole = Draws(*map(np.add, whole, draws))
         values += worth
+    payments = whole.payments
     reporting = [line for line, rows in state.ledger.items() if any(row.entries for row in rows.values())]
     lines = {line: lines.get(line) or _line_summary(state, model, line, None) for line in reporting}
     error = math.sqrt(math.fsum(each.simulation_error**2 for each in lines.values()))
-    total = _sum_of(state, list(lines.values()), error, payments)
-    if len({each.exposure for each in lines.values()}) < len(lines):
+    total = _sum_of(state, list(lines.values()), error, whole)
+    if not lines or len({each.exposure for each in lines.values()}) < len(lines):
         # Lines with equal exposures may be parts of one cover, whose premium would then be counted twice.
         total = replace(total, exposure=None, loss_ratio=None)
     benefit = {
@@ -93,15 +105,9 @@ def forecast(state: State, threads: int | None = None) -> Forecast:
     return Forecast(total, lines, benefit, flows, payments, details, state.horizon, *valued)
 
 
-def by_origin(origins: Integers, developments: Integers) -> FutureCells:
-    """One column of scenarios for each origin."""
-    groups = np.unique(origins, return_inverse=True)[1][None].astype(np.int64)
-    return FutureCells(origins, developments, groups, np.ones(groups.shape))
-
-
 def wanted_cells(state: State, model: Model, line: str) -> FutureCells:
     """A column for each origin with anything outstanding; with discounting, a last for their present value."""
-    cells = by_origin(*outstanding(state, model, line))
+    cells = FutureCells.by_origin(*reserved(state, model, line))
     if not state.settings.discount or not len(cells.origins):
         return cells
     factors = discounts(state, model, cells.origins, cells.developments)
@@ -112,18 +118,18 @@ def wanted_cells(state: State, model: Model, line: str) -> FutureCells:
 class _Drawn(NamedTuple):
     cells: FutureCells
     scenarios: Scenarios
-    amounts: Floats  # The scenarios of the whole line.
+    draws: Draws  # Of the whole line.
 
 
 def _line_summary(state: State, model: Model, line: str, drawn: _Drawn | None) -> LineSummary:
     settings, rows = state.settings, state.ledger[line]
-    reserved, error, flows = {}, 0.0, {}
+    summaries, open_after, error, flows = {}, {}, 0.0, {}
     if drawn is not None:
         cells, scenarios, _ = drawn
         means = _of_each_origin(cells.origins, scenarios.cell_means)
         worth = _of_each_origin(cells.origins, scenarios.cell_means * cells.worth[-1])
         for column, origin in enumerate(means):
-            reserved[origin] = risk_measures.summarise(
+            summaries[origin] = risk_measures.summarise(
                 rows[origin].paid,
                 risk_measures.distribution(
                     math.fsum(means[origin]),
@@ -135,7 +141,11 @@ def _line_summary(state: State, model: Model, line: str, drawn: _Drawn | None) -
                 math.fsum(worth[origin]) if settings.discount else None,
             )
         error = risk_measures.standard_error(
-            np.einsum("sg->s", scenarios.expected[:, : len(means)]), scenarios.ancestor_groups
+            drawn.draws.expected, scenarios.ancestor_groups[: settings.scenarios]
+        )
+        at_horizon = cells.developments == model.horizon
+        open_after = dict(
+            zip(cells.origins[at_horizon].tolist(), scenarios.open_after[at_horizon].tolist(), strict=True)
         )
         flows = _cash_flows(state, model, [(*cells[:2], scenarios.cell_means)])
     nothing, no_value = (
@@ -143,14 +153,20 @@ def _line_summary(state: State, model: Model, line: str, drawn: _Drawn | None) -
         0.0 if settings.discount else None,
     )
     origins = {
-        model.timeline.origin_label(origin): reserved.get(origin)
-        or risk_measures.summarise(row.paid, nothing, 0.0, row.exposure, no_value)
+        model.timeline.origin_label(origin): _with_case_reserve(
+            state,
+            row,
+            summaries.get(origin) or risk_measures.summarise(row.paid, nothing, 0.0, row.exposure, no_value),
+            open_after.get(origin),
+        )
         for origin, row in rows.items()
         if row.entries
     }
     posterior = state.fit.posteriors.get(line)
     return LineSummary(
-        **asdict(_sum_of(state, list(origins.values()), error, None if drawn is None else drawn.amounts)),
+        **asdict(_sum_of(state, list(origins.values()), error, drawn and drawn.draws)),
+        calendar_shock=drawn and _calendar_shock(state, model, line, drawn),
+        views=drawn and drawn.scenarios.views,
         allocated_margin=nothing.quantiles,
         cash_flows=flows,
         origins=origins,
@@ -158,18 +174,71 @@ def _line_summary(state: State, model: Model, line: str, drawn: _Drawn | None) -
     )
 
 
-def _sum_of(state: State, parts: list[Summary], error: float, payments: Floats | None) -> Summary:
+def _calendar_shock(state: State, model: Model, line: str, drawn: _Drawn) -> CalendarShock | None:
+    """If the latest diagonal is more likely than not a shock."""
+    posterior = state.fit.posteriors.get(line)
+    if posterior is None or posterior.scaling.shock is None:
+        return None
+    _, temporary, lasting = calendar_shock.chances(posterior).tolist()
+    if temporary + lasting < 0.5 or not min(temporary, lasting) > 0:
+        return None
+    means = []
+    for reading in (Reading.TEMPORARY, Reading.LASTING):
+        posteriors = state.fit.posteriors | {line: calendar_shock.given(posterior, reading)}
+        supposed = dataclasses.replace(state, fit=dataclasses.replace(state.fit, posteriors=posteriors))
+        wanted = {line: FutureCells.summed(*drawn.cells[:2])}
+        means += [
+            float(each.cell_means.sum())
+            for _, each in project(supposed, model, wanted, state.settings.scenarios, 1)
+        ]
+    return CalendarShock(
+        period=state.valuation,
+        size=posterior.scaling.shock - 1,
+        reading="lasting" if lasting > temporary else "temporary",
+        chance_lasting=lasting,
+        mean_if_temporary=means[0],
+        mean_if_lasting=means[1],
+    )
+
+
+def _with_case_reserve(state: State, row: Row, summary: Summary, open_at_horizon: float | None) -> Summary:
+    """If the origin has one for its latest payments. One that is past the horizon keeps its own open."""
+    case = (
+        row.case_reserves.get(row.entries[-1].development)
+        if row.case_entries and state.uses_case_reserves
+        else None
+    )
+    if case is None:
+        return summary
+    return _with_ibnr(summary, case, case if open_at_horizon is None else open_at_horizon)
+
+
+def _with_ibnr(summary: Summary, case: float, open_at_horizon: float) -> Summary:
+    return replace(
+        summary,
+        case_reserve=case,
+        open_at_horizon=open_at_horizon,
+        ibnr=summary.mean + open_at_horizon - case,
+    )
+
+
+def _sum_of(state: State, parts: list[Summary], error: float, draws: Draws | None) -> Summary:
     """It has an exposure only if every part has one, since a loss ratio on some of the premium would mislead."""
     exposures = [each.exposure for each in parts if each.exposure is not None]
-    return risk_measures.summarise(
+    summary = risk_measures.summarise(
         math.fsum(each.paid for each in parts),
         risk_measures.distribution(
-            math.fsum(each.mean for each in parts), payments, state.settings.quantiles
+            math.fsum(each.mean for each in parts), draws and draws.payments, state.settings.quantiles
         ),
         error,
         math.fsum(exposures) if len(exposures) == len(parts) else None,
         math.fsum(each.present_value or 0.0 for each in parts) if state.settings.discount else None,
     )
+    summary = replace(summary, variance_shares=risk_measures.variance_shares(draws))
+    if all(each.case_reserve is None for each in parts):
+        return summary
+    case = math.fsum(each.case_reserve or 0.0 for each in parts)
+    return _with_ibnr(summary, case, math.fsum(each.open_at_horizon or 0.0 for each in parts))
 
 
 def _valued(

@@ -4,14 +4,17 @@ import numpy as np
 
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import Design, ErrorModel, NewFactors
-from filters.kernels.common.scenarios import Plan
+from filters.kernels.common.forecast_arguments import Plan
 from filters.smc.particles import Posterior
 
 
 def draw(
     posterior: Posterior, new_factors: NewFactors, design: Design, error_model: ErrorModel, plan: Plan
-) -> tuple[Floats, Floats]:
-    """Each cell's payment and its mean, as (scenarios, cells) in the line's unit. Neighbours are opposites."""
+) -> tuple[Floats, Floats, Floats]:
+    """Each cell's payment and its mean, as (scenarios, cells) in the line's unit; and what future trends add.
+
+    Neighbours are opposites.
+    """
     random, size, pairs = np.random.default_rng(plan.key), len(posterior.factors), len(plan.particle)
     normals = random.standard_normal((pairs, size + len(new_factors.shift)))
     for new_factor in np.flatnonzero(plan.shared >= 0).tolist():
@@ -26,8 +29,10 @@ def draw(
         root = np.einsum("ik,k,jk->ij", directions, np.sqrt(variances.clip(min=0.0)), directions)
         deviations = np.einsum("ij,nj->ni", root, normals[own, :size])
         factors[:, own, :size] = posterior.gaussians.mean[particle] + sides[:, :, None] * deviations
+    trends = np.zeros(pairs)
     for new_factor, parents in enumerate(new_factors.parents):
         step = np.sqrt(new_factors.variance[new_factor]) * normals[:, size + new_factor]
+        trends += plan.trend[new_factor] * step
         inherited = np.einsum("snp,pn->sn", factors[:, :, parents], new_factors.coefficients[new_factor])
         factors[:, :, size + new_factor] = new_factors.shift[new_factor] + inherited + sides * step
     order, sizes = np.argsort(plan.place), np.exp(design.offset)
@@ -36,7 +41,11 @@ def draw(
     for columns, weights in zip(design.columns.T, design.weights.T, strict=True):
         means += factors[:, columns] * (weights * sizes)
     spread = np.sqrt(error_model.dispersion[order]).repeat(2)
-    return means + np.outer(spread, sizes) * random.standard_normal(means.shape), means
+    return (
+        means + np.outer(spread, sizes) * random.standard_normal(means.shape),
+        means,
+        (sides * trends).T[order].ravel(),
+    )
 
 
 def summed(amounts: Floats, groups: Integers, worth: Floats) -> Floats:

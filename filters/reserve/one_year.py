@@ -1,6 +1,7 @@
 """The one-year view: how far the estimate of ultimate claims can move in a year.
 
-Each path draws a year of payments on the present origins, updates the filter on them, and reserves again.
+Each path draws a year of payments and case reserves on the present origins, updates the filter on them,
+and reserves again.
 The allowance for systemic change is no factor of the filter, which would take it for a trend and overreact.
 So it is kept out of the payments that the filter sees, and the year's part of it is put on afterwards.
 """
@@ -11,40 +12,51 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 from msgspec.structs import asdict
 
 from filters.arrays import Floats, Integers
+from filters.case.model import case_model
+from filters.case.next_year import closing_reserves
 from filters.fit import fit_cells
 from filters.kernels.runtime.threads import for_each
 from filters.reserve import risk_measures, systemic_risk
-from filters.reserve.forecast import Forecast
-from filters.reserve.scenarios import FutureCells, outstanding, project
+from filters.reserve.cells import FutureCells, case_fit, reserved
+from filters.reserve.forecast import Forecast, LineForecast
+from filters.reserve.scenarios import project
 from filters.results import OneYear
 from filters.smc.particles import thinned
 from filters.smc.seeds import Use, generator
 from filters.smc.state import State
-from filters.triangle.changes import InputCells, Place
-from filters.triangle.ledger import Entry
+from filters.triangle.changes import InputCells
+from filters.triangle.ledger import CaseEntry, Entry
 
 # Of each path's own filter and forecast. Their noise adds to the variance, so they are not fewer.
 PARTICLES, SCENARIOS = 256, 256
 
-CellIndex = tuple[Integers, Integers]  # The origins and developments of some cells.
+
+class _Year(NamedTuple):
+    """A line's cells that are due within a year. The last two are (paths, cells)."""
+
+    origins: Integers
+    developments: Integers
+    payments: Floats
+    case_reserves: Floats  # NaN for none.
 
 
 def one_year(state: State, outlook: Forecast, threads: int | None) -> OneYear:
     settings, paths = state.settings, state.settings.one_year_paths
     count = max(settings.scenarios, paths)
-    due, paid = _next_year(state, outlook, count, threads)
-    closing = {line: np.zeros(paths) for line in paid}
-    if paid:
-        for_each(partial(_reserve_again, state, due, paid, closing), paths, threads)
+    years = _next_year(state, outlook, count, threads)
+    closing = {line: np.zeros(paths) for line in years}
+    if years:
+        for_each(partial(_reserve_again, state, years, closing), paths, threads)
     results = {}
     for line, (on_paid, on_closing) in _systemic(state, outlook):
-        ultimate = (paid[line] * on_paid).sum(axis=1) + closing[line] * on_closing
+        ultimate = (years[line].payments * on_paid).sum(axis=1) + closing[line] * on_closing
         results[line] = ultimate - outlook.lines[line].mean
     total, levels = (
         sum(results.values(), np.zeros(paths)),
@@ -64,26 +76,36 @@ def one_year(state: State, outlook: Forecast, threads: int | None) -> OneYear:
     )
 
 
-def _next_year(
-    state: State, outlook: Forecast, count: int, threads: int | None
-) -> tuple[dict[str, CellIndex], dict[str, Floats]]:
-    """Each line's cells that are due within a year, and their payments, of shape (paths, cells).
+def _is_soon(state: State, cells: LineForecast) -> np.ndarray:
+    """A tail stays in the closing reserve."""
+    years = state.model.years_ahead(cells.origins, cells.developments, state.fit.now)
+    soon: np.ndarray = (years <= 1) & (cells.developments <= state.horizon)
+    return soon
 
-    The paths are taken from `count` scenarios at even ranks of the year's total, so that few span them all.
-    """
-    model, paths = state.model.without("systemic_risk"), state.settings.one_year_paths
-    due, apart, summed = {}, {}, {}
+
+def _next_year(state: State, outlook: Forecast, count: int, threads: int | None) -> dict[str, _Year]:
+    """The paths are taken from `count` scenarios at even ranks of the year's total, so that few span them all."""
+    model, paths, wanted = state.model.without("systemic_risk"), state.settings.one_year_paths, {}
     for line, each in outlook.details.items():
-        soon = model.years_ahead(each.origins, each.developments, state.fit.now) <= 1
-        columns = np.where(soon, np.cumsum(soon) - 1, -1)[None]
-        apart[line] = FutureCells(each.origins, each.developments, columns, np.ones(columns.shape))
-        summed[line] = apart[line]._replace(groups=columns.clip(max=0))
-        due[line] = each.origins[soon], each.developments[soon]
+        soon = _is_soon(state, each)
+        wanted[line] = FutureCells.summed(
+            each.origins[soon], each.developments[soon], np.arange(soon.sum()), apart=True
+        )
     totals = np.zeros(count)
-    for _, scenarios in project(state, model, summed, count, threads):
-        totals += scenarios.payments[:count, 0]
+    for _, scenarios in project(state, model, wanted, count, threads):
+        totals += scenarios.payments[:count].sum(axis=1)
     chosen = np.argsort(totals, kind="stable")[(2 * np.arange(paths) + 1) * count // (2 * paths)]
-    return due, {line: each.payments[chosen] for line, each in project(state, model, apart, count, threads)}
+    years = {line: _Year(*cells[:2], *np.empty((2, paths, 0))) for line, cells in wanted.items()}
+    for position, (line, scenarios) in enumerate(project(state, model, wanted, count, threads)):
+        (origins, developments), payments = wanted[line][:2], scenarios.payments[chosen]
+        reserves = np.full(payments.shape, np.nan)
+        if fit := case_fit(state, line):
+            random = generator(state.settings.seed, Use.NEXT_CASE_RESERVES, state.fit.steps, position)
+            reserves = closing_reserves(
+                case_model(model), fit, state.ledger[line], origins, developments, payments, random
+            )
+        years[line] = _Year(origins, developments, payments, reserves)
+    return years
 
 
 def _systemic(state: State, outlook: Forecast) -> Iterator[tuple[str, tuple[Floats, Floats]]]:
@@ -103,17 +125,15 @@ def _systemic(state: State, outlook: Forecast) -> Iterator[tuple[str, tuple[Floa
 
     common: dict[int, Floats] = defaultdict(draws)
     for line, cells in outlook.details.items():
-        posterior = state.fit.posteriors[line]
         years = model.years_ahead(cells.origins, cells.developments, state.fit.now)
-        soon = years <= 1
+        soon = _is_soon(state, cells)
         # The last column stands for all later cells.
         wanted, reach = np.append(years[soon], 1.0), np.ones(soon.sum() + 1)
         reach[-1] = _recognised(*(max(float(cells.means[part].sum()), 0.0) for part in (soon, ~soon)))
         logs = np.zeros((paths, len(wanted)))
-        for each in systemic_risk.systemic(model, posterior.parameters, wanted):
-            sd = math.sqrt(np.sum(posterior.weights * each.variance))
+        for each in systemic_risk.systemic(model, cells.systemic, wanted):
             normals = draws() if each.shared < 0 else common[each.shared]
-            logs += each.shift * reach**2 + each.weights * reach * sd * normals
+            logs += each.shift * reach**2 + each.weights * reach * normals
         yield line, (np.exp(logs[:, :-1]), np.exp(logs[:, -1]))
 
 
@@ -126,25 +146,18 @@ def _recognised(paid: float, closing: float) -> float:
     return (math.sqrt(paid * (paid + 2 * closing)) - paid) / closing if closing > 0 else 0.0
 
 
-def _reserve_again(
-    state: State,
-    cells: dict[str, CellIndex],
-    paid: dict[str, Floats],
-    closing: dict[str, Floats],
-    path: int,
-) -> None:
+def _reserve_again(state: State, years: dict[str, _Year], closing: dict[str, Floats], path: int) -> None:
     """Fill in each line's `closing` reserve on one path."""
-    amounts: dict[Place, dict[int, Entry]] = {}
-    for line, payments in paid.items():
-        origins, developments = (each.tolist() for each in cells[line])
-        for origin, j, amount in zip(origins, developments, payments[path].tolist(), strict=True):
-            amounts.setdefault((line, origin), {})[j] = Entry(j, amount, cumulative=False)
-    later = fit_cells(_small_copy(state, path), InputCells(amounts, {}, {}), threads=1).state
-    model, remaining = later.model, {}
-    for line in paid:
-        left = outstanding(later, model, line)
-        one_sum = np.zeros((1, len(left[0])), dtype=np.int64)
-        remaining[line] = FutureCells(*left, one_sum, np.ones(one_sum.shape))
+    incoming = InputCells(defaultdict(dict), {}, defaultdict(dict))
+    for line, year in years.items():
+        columns = (year.origins, year.developments, year.payments[path], year.case_reserves[path])
+        for origin, j, amount, reserve in zip(*(each.tolist() for each in columns), strict=True):
+            incoming.amounts[line, origin][j] = Entry(j, amount, cumulative=False)
+            if not math.isnan(reserve):
+                incoming.case_amounts[line, origin][j] = CaseEntry(j, reserve, incurred=False)
+    later = fit_cells(_small_copy(state, path), incoming, threads=1).state
+    model = later.model.without("systemic_risk")
+    remaining = {line: FutureCells.summed(*reserved(later, model, line)) for line in years}
     for line, scenarios in project(later, model, remaining, SCENARIOS, threads=1):
         closing[line][path] = scenarios.cell_means.sum()
 
@@ -155,6 +168,6 @@ def _small_copy(state: State, path: int) -> State:
     posteriors = {
         line: thinned(posterior, PARTICLES, random) for line, posterior in state.fit.posteriors.items()
     }
-    count = max(len(posterior.weights) for posterior in posteriors.values())
+    count = max((len(each.weights) for each in posteriors.values()), default=PARTICLES)
     settings = msgspec.structs.replace(state.settings, seed=int(random.integers(2**63)), particles=count)
     return replace(state, settings=settings, fit=replace(state.fit, posteriors=posteriors))

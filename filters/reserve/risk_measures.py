@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.results import Distribution, Interval, RiskAdjustment, Summary
+from filters.results import Distribution, Interval, RiskAdjustment, Summary, VarianceShares
 
 # One year in two hundred, at which Solvency II sets capital.
 SOLVENCY_LEVEL = 0.995
@@ -132,3 +133,30 @@ def interval(values: Floats, weights: Floats, sample: Integers) -> Interval:
     """The weighted mean, and the 5% and 95% points of a sample that follows the weights."""
     ranks = np.array([0.05 * len(sample), 0.95 * len(sample)], dtype=np.int64)
     return Interval(float(np.sum(values * weights)), *np.sort(values[sample])[ranks].tolist())
+
+
+class Draws(NamedTuple):
+    """The scenarios of a reserve; each one's mean given its factors; and two first-order parts of that mean."""
+
+    payments: Floats
+    expected: Floats
+    future_trends: Floats
+    systemic: Floats
+
+
+def variance_shares(draws: Draws | None) -> VarianceShares:
+    """The process share is the variance about the scenarios' means. The other three divide that of the means.
+
+    The parameters' part is what is left of the means when the two known sources are divided out.
+    """
+    if draws is None or not (mean := float(draws.expected.mean())) or not draws.payments.any():
+        return VarianceShares(process=1.0, parameters=0.0, future_trends=0.0, systemic=0.0)
+    known = ((draws.future_trends + draws.systemic) / abs(mean)).clip(-5.0, 5.0)
+    parts = np.array(
+        [(draws.expected * np.exp(-known)).var(), draws.future_trends.var(), draws.systemic.var()]
+    )
+    process, of_means = float((draws.payments - draws.expected).var()), float(draws.expected.var())
+    shares = np.append(process, parts * of_means / max(parts.sum(), 1e-300)) + np.array([1e-300, 0, 0, 0])
+    return VarianceShares(
+        **dict(zip(VarianceShares.__struct_fields__, (shares / shares.sum()).tolist(), strict=True))
+    )

@@ -14,9 +14,9 @@ import numpy as np
 
 from filters.kernels.runtime.threads import in_background, runner
 from filters.model.dynamics import LateData
-from filters.model.factors import Kind, indexes_of, kinds_of, label
+from filters.model.factors import Kind, indexes_of, kinds_of, label, labels
 from filters.model.glm import Model, Scaling
-from filters.smc import common_shock, pruning
+from filters.smc import calendar_shock, common_shock, pruning
 from filters.smc.observations import (
     Observation,
     as_arrays,
@@ -25,7 +25,7 @@ from filters.smc.observations import (
     prior_loss_ratios,
     with_recoveries,
 )
-from filters.smc.particles import Posterior
+from filters.smc.particles import Posterior, thinned
 from filters.smc.seeds import Use, generator
 from filters.smc.state import BeforeStep, Fit, State, Step
 from filters.smc.step import StepInputs, prior, step
@@ -91,6 +91,11 @@ class Marginal:
                 line, fit.posteriors.get(line), seen.get(line, []), cells, random
             )
             inputs = self._inputs(line, before.scaling, observations, cells, now, shared=len(lines) > 1)
+            if now > fit.now:
+                before = _without_shock(before)
+            if len(before.factors):
+                period = now if cells.calendars == [now] and now > fit.now else None
+                before, inputs = self._compared(before, inputs, period, random)
             after, _ = step(self.model, before, inputs, random, runner(self.threads))
             oldest = pruning.oldest_open(self.model, now)
             posteriors[line] = (
@@ -149,3 +154,41 @@ class Marginal:
             kept=later if self.prune else None,
             shocks=shocks if shared else shocks[:0],
         )
+
+    def _compared(
+        self, before: Posterior, inputs: StepInputs, period: int | None, random: np.random.Generator
+    ) -> tuple[Posterior, StepInputs]:
+        """Set the payments beside their forecast: for the line's track record, and to see whether they are a shock.
+
+        `period` is their calendar period, if they are all of one that is new.
+        """
+        model, observed = self.model, inputs.observed
+        cells = np.exp(inputs.terms.roughly(before.factors, before.mean).clip(-200, 200))
+        origins = indexes_of(inputs.terms.labels[observed.starts[:-1], 0])
+        known = np.isin(labels(Kind.LEVEL, origins), before.factors) & (observed.prior_variance == 0)
+        if not known.any():
+            return before, inputs
+        actual, expected = observed.amount[known], np.add.reduceat(cells, observed.starts[:-1])[known]
+        track = before.scaling.track.after(actual, expected, 1 / model.timeline.periods_per_year)
+        before = replace(before, scaling=msgspec.structs.replace(before.scaling, track=track))
+        if period is None or not calendar_shock.suspected(model, actual, expected):
+            return before, inputs
+        code = label(Kind.TEMPORARY, period)
+        is_payment = np.repeat(observed.prior_variance == 0, np.diff(observed.starts))
+        shocked = inputs._replace(
+            terms=inputs.terms.with_factor(code, is_payment), wanted=np.append(inputs.wanted, code)
+        )
+        few = thinned(before, calendar_shock.TRIAL_PARTICLES, random)
+        trial, _ = step(model, few, shocked._replace(proposal=np.array([0.5, 0.25, 0.25])), random, runner(1))
+        if (proposal := calendar_shock.proposal_after(trial)) is None:
+            return before, inputs
+        scaling = msgspec.structs.replace(before.scaling, shock=float(actual.sum() / expected.sum()))
+        return replace(before, scaling=scaling), shocked._replace(proposal=proposal)
+
+
+def _without_shock(posterior: Posterior) -> Posterior:
+    """A new calendar period settles the last one's shock."""
+    if not len(posterior.readings):
+        return posterior
+    scaling = msgspec.structs.replace(posterior.scaling, shock=None)
+    return replace(posterior, scaling=scaling, readings=posterior.readings[:0])

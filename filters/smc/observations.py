@@ -36,7 +36,7 @@ def observe(
     model: Model, rows: Rows, origins: Iterable[int], step: int, judgement: Judgement
 ) -> list[Observation]:
     """The observations that a step brings to some origins of a line. Raises `LateData` for a cell that is late."""
-    excluded = {(parse_period(each.origin).number, each.development) for each in judgement.exclude}
+    excluded = judgement.excluded_cells
     observations = []
     for origin in sorted(origins):
         row = rows[origin]

@@ -1,12 +1,13 @@
 """What a filter knows of one line."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import Gaussians
-from filters.model.glm import Scaling
+from filters.model.glm import Model, Scaling
 from filters.smc import resampling
 
 
@@ -23,27 +24,36 @@ class Posterior:
     parameters: dict[str, Floats]  # (N,) each
     gaussians: Gaussians
     lineage: Integers  # (N, generations)
+    # (N,): each particle's `calendar_shock.Reading` of the latest diagonal; empty if that cannot be a shock.
+    readings: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
     @property
     def nbytes(self) -> int:
         arrays = (self.weights, self.lineage, *self.gaussians, *self.parameters.values())
         return sum(array.nbytes for array in arrays)
 
-    @property
+    @cached_property
     def ess(self) -> float:
         """The effective sample size, as a share of the particles."""
         return min(1.0, float(1 / np.sum(self.weights**2) / len(self.weights)))
 
+    @cached_property
+    def mean(self) -> Floats:
+        """Of each factor."""
+        result: Floats = np.einsum("n,nd->d", self.weights, self.gaussians.mean)
+        return result
+
+    def readings_of(self, particles: Integers) -> Integers:
+        return self.readings[particles] if len(self.readings) else self.readings
+
+    def average(self, model: Model, parameter: str) -> float:
+        if parameter in model.fixed:
+            return model.fixed[parameter]
+        return float(np.einsum("n,n->", self.weights, self.parameters[parameter]))
+
     def moments(self, columns: Integers) -> tuple[Floats, Floats]:
         """The mean and covariance of some factors over the whole posterior."""
-        means = self.gaussians.mean[:, columns]
-        mean = np.einsum("n,ni->i", self.weights, means)
-        covariance = np.einsum("ni,nj->ij", self.weights[:, None] * (means - mean), means - mean)
-        if self.gaussians.covariance.size:
-            high, low = np.maximum.outer(columns, columns), np.minimum.outer(columns, columns)
-            within = self.gaussians.covariance[:, high * (high + 1) // 2 + low]
-            covariance += np.einsum("n,nij->ij", self.weights, within)
-        return mean, covariance
+        return self.gaussians.moments(self.weights, columns)
 
 
 def thinned(posterior: Posterior, count: int, random: np.random.Generator) -> Posterior:
@@ -57,4 +67,5 @@ def thinned(posterior: Posterior, count: int, random: np.random.Generator) -> Po
         parameters={name: values[chosen] for name, values in posterior.parameters.items()},
         gaussians=Gaussians(*(each[chosen] for each in posterior.gaussians)),
         lineage=np.empty((count, 0), dtype=np.int64),
+        readings=posterior.readings_of(chosen),
     )

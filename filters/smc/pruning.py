@@ -42,14 +42,16 @@ def due(wanted: Integers, needed: Integers, scaling: Scaling, now: int) -> Integ
     return wanted[indexes_of(wanted) <= frontier[kinds_of(wanted)]]
 
 
-def survivors(factors: Integers, wanted: Integers, shocks: Integers) -> Integers:
-    """The positions, in order of label, of the factors still needed, some shocks, and each kind's latest."""
+def survivors(factors: Integers, wanted: Integers | None, shocks: Integers) -> Integers:
+    """The positions, in order of label, of the `wanted` factors (None for all), some shocks, and each kind's latest."""
     order = np.argsort(factors)
     ordered = factors[order]
     kinds = kinds_of(ordered)
     latest = np.append(kinds[:-1] != kinds[1:], True)
-    kept = np.isin(ordered, np.concatenate([wanted, labels(Kind.SHOCK, shocks)]))
-    positions: Integers = order[kept | latest | (kinds == Kind.ANCHOR)]
+    kept = np.isin(
+        ordered, np.concatenate([ordered if wanted is None else wanted, labels(Kind.SHOCK, shocks)])
+    )
+    positions: Integers = order[(kept | latest | (kinds == Kind.ANCHOR)) & (kinds != Kind.TEMPORARY)]
     return positions
 
 

@@ -12,6 +12,7 @@ class Use(IntEnum):
     COMPARISON = 10
     ONE_YEAR = 11
     SYSTEMIC = 12
+    NEXT_CASE_RESERVES = 13
 
 
 def generator(seed: int, use: Use, step: int, position: int = 0) -> np.random.Generator:

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
+from filters.case.state import CaseFit
 from filters.model.glm import Model
 from filters.model.settings import Settings
 from filters.smc.particles import Posterior
@@ -24,6 +26,7 @@ class Fit:
     now: int = -1  # The latest calendar period of any cell.
     posteriors: dict[str, Posterior] = field(default_factory=dict)
     opening: int = 0  # The steps of the first event, for a filter that takes its start from all of them.
+    cases: dict[str, CaseFit] = field(default_factory=dict)  # The case view of each line that has one.
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,15 @@ class State:
 
     @property
     def nbytes(self) -> int:
-        cells = sum(len(row.entries) for rows in self.ledger.values() for row in rows.values())
-        return sum(posterior.nbytes for posterior in self.fit.posteriors.values()) + 300 * cells
+        cells = sum(
+            len(row.entries) + len(row.case_entries) for rows in self.ledger.values() for row in rows.values()
+        )
+        paid, case = self.fit.posteriors.values(), self.fit.cases.values()
+        return sum(each.nbytes for each in paid) + sum(each.nbytes for each in case) + 300 * cells
+
+    @property
+    def uses_case_reserves(self) -> bool:
+        return self.settings.capabilities.full_model and not self.settings.paid_only
 
     @property
     def valuation(self) -> str:
@@ -54,7 +64,7 @@ class State:
         )
         return self.timeline.calendar_label(self.fit.now if self.fit.now >= 0 else max(case, default=0))
 
-    @property
+    @cached_property
     def model(self) -> Model:
         return Model(self.settings, self.timeline, self.horizon)
 

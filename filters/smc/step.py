@@ -12,7 +12,7 @@ from filters.kernels.runtime.threads import KernelRunner
 from filters.model import priors
 from filters.model.dynamics import Transition
 from filters.model.glm import Model, Scaling, Terms
-from filters.smc import pruning, resampling
+from filters.smc import calendar_shock, pruning, resampling
 from filters.smc.particles import Posterior
 
 SHRINKAGE = 0.8
@@ -28,6 +28,7 @@ class StepInputs(NamedTuple):
     wanted: Integers  # The factors that must exist once the particles have been propagated.
     kept: Integers | None  # The factors that later steps need; None for all.
     shocks: Integers  # The calendar periods whose common shocks other lines may yet report on.
+    proposal: Floats | None = None  # The shares of the particles that try each reading of a calendar shock.
 
 
 def step(
@@ -36,12 +37,15 @@ def step(
     """The posterior after the cells, and the log of their likelihood given all earlier ones."""
     # Resample. The Gaussians stay where they are, and the kernel reads each through its ancestor.
     particles, ancestors = resample(model, before, random)
-    count = len(ancestors)
+    count, parameters = len(ancestors), particles.parameters
+    if inputs.proposal is not None:
+        particles, variances = calendar_shock.with_readings(model, particles, inputs.proposal, random)
+        parameters = parameters | variances
 
     # Propagate: the factors of a new origin and a new calendar period follow from the earlier ones.
-    transition = Transition(model, particles.scaling, particles.parameters, particles.factors, count, random)
+    transition = Transition(model, particles.scaling, parameters, particles.factors, count, random)
     factors = transition.extend(inputs.wanted).factors
-    keep = pruning.survivors(factors, factors if inputs.kept is None else inputs.kept, inputs.shocks)
+    keep = pruning.survivors(factors, inputs.kept, inputs.shocks)
 
     # Reweight: each particle's Gaussian is conditioned on the cells, and its weight takes their likelihood.
     gaussians, log_likelihoods = Gaussians.empty(count, len(keep)), np.empty(count)
@@ -93,6 +97,7 @@ def resample(model: Model, posterior: Posterior, random: np.random.Generator) ->
         weights=np.full(count, 1 / count),
         parameters=_named(model, moved),
         lineage=resampling.descend(posterior.lineage, ancestors),
+        readings=posterior.readings_of(ancestors),
     )
     return resampled, ancestors
 

@@ -86,6 +86,10 @@ class Judgement(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, o
         return (*self.exclude, *self.loss_ratio, *self.bornhuetter_ferguson)
 
     @property
+    def excluded_cells(self) -> set[tuple[int, int]]:
+        return {(parse_period(each.origin).number, each.development) for each in self.exclude}
+
+    @property
     def in_fit(self) -> "Judgement":
         """The part that the filter reads. The rest only changes the forecast, and needs no refit."""
         return Judgement(exclude=self.exclude, loss_ratio=self.loss_ratio)

@@ -14,11 +14,24 @@ class Gaussians(NamedTuple):
     """Each particle's Gaussian over d factors. A covariance of width 0 means that the factors are points."""
 
     mean: Floats  # (N, d)
-    covariance: Floats  # (N, d (d + 1) / 2): the lower triangle, row after row
+    covariance: np.ndarray  # (N, d (d + 1) / 2): the lower triangle, row after row, in single precision
 
     @classmethod
     def empty(cls, particles: int, factors: int) -> "Gaussians":
-        return cls(np.empty((particles, factors)), np.empty((particles, factors * (factors + 1) // 2)))
+        return cls(
+            np.empty((particles, factors)), np.empty((particles, factors * (factors + 1) // 2), np.float32)
+        )
+
+    def moments(self, weights: Floats, columns: Integers | None = None) -> tuple[Floats, Floats]:
+        """The mean and covariance of some factors, or all, over the weighted mixture."""
+        columns = np.arange(self.mean.shape[1]) if columns is None else columns
+        means = self.mean[:, columns]
+        mean = np.einsum("n,ni->i", weights, means)
+        covariance = np.einsum("ni,nj->ij", weights[:, None] * (means - mean), means - mean)
+        if self.covariance.size:
+            high, low = np.maximum.outer(columns, columns), np.minimum.outer(columns, columns)
+            covariance += np.einsum("n,nij->ij", weights, self.covariance[:, high * (high + 1) // 2 + low])
+        return mean, covariance
 
 
 class NewFactors(NamedTuple):
@@ -59,7 +72,7 @@ class Observed(NamedTuple):
 
 
 class ErrorLanes(NamedTuple):
-    """A `ErrorModel` for `WIDTH` particles."""
+    """An `ErrorModel` for `WIDTH` particles."""
 
     power: Lanes
     dispersion: Lanes

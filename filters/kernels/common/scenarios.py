@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.arrays import Floats, Integers
+from filters.kernels.common import factor_draws, payments
 from filters.kernels.common.arguments import (
     Design,
     ErrorLanes,
@@ -13,206 +14,208 @@ from filters.kernels.common.arguments import (
     Gaussians,
     NewFactors,
     error_model_of,
-    inherit,
     log_mean_of,
 )
+from filters.kernels.common.forecast_arguments import CaseView, Effects, Future, Output, Plan, Runs
+from filters.kernels.common.payments import TINY, Amount
 from filters.kernels.runtime import simd_random, splitmix
 from filters.kernels.runtime.jit import inlined, kernel
 from filters.kernels.runtime.simd import WIDTH, Lanes, anywhere, get, put, same, sqrt, where
-from filters.kernels.runtime.simd_math import (
-    add,
-    exp,
-    larger,
-    log,
-    pick,
-    pick_rows,
-    smaller,
-    triangle,
-    workspace,
-)
+from filters.kernels.runtime.simd_math import add, exp, larger, log, pick_rows, triangle, workspace
 from filters.kernels.runtime.splitmix import Counter
 from filters.kernels.runtime.work_queue import WorkQueue, claimed
 
 
-class Plan(NamedTuple):
-    """Where each pair of scenarios comes from and goes to."""
+class Work(NamedTuple):
+    """A thread's working arrays, each with a last axis of `WIDTH`."""
 
-    particle: Integers  # (draws,), ascending
-    place: Integers  # (pairs,): its scenarios are rows 2 × place and the next
-    shared: Integers  # (new,): which shared shock drives a new factor; -1 for a draw of its own
-    shared_key: int  # The same for all lines. With a shock and a place, it gives a standard normal.
-    key: int
-    rounds: int  # Each draw of a particle serves this many pairs in a row.
-
-
-class Future(NamedTuple):
-    """What holds for each cell beyond its design."""
-
-    central: Floats  # Its log-mean at the whole posterior's mean factors.
-    ceiling: Floats  # How far its central log-mean may rise above the cell's before it.
-    recovery_chance: Floats
-    recovery_size: Floats
-    groups: Integers  # (sums, cells): the column of the outcome that the cell adds to; -1 for none
-    worth: Floats  # (sums, cells): what it is multiplied by on the way
-
-
-class Output(NamedTuple):
-    payments: Floats  # (groups, scenarios)
-    expected: Floats  # (groups, scenarios): the mean of `payments` given the scenario's factors
-    cell_sums: Floats  # (chunks, cells): each cell's expected payment, summed over a chunk's scenarios
+    centres: Floats  # (cells,): each cell's mean by the paid view, at its particle's mean factors
+    noise: Floats  # (runs × 3): κ by the paid view and by the case view, and the chance of an outlier
+    factors: Floats
+    case_factors: Floats
+    multipliers: Floats  # (periods × 2)
+    means: Floats  # (a run's cells × 2): for both sides of a pair
+    parts: Floats  # (a run's cells,)
+    totals: Floats  # (3 × 2): a run's mean by the paid view, the case view and both, for both sides
+    views: Floats  # (2 × 2 × 2): the line's mean and variance, by view and side
+    sums: Floats  # (groups × 4)
+    cell_sums: Floats  # (cells,)
+    view_sums: Floats  # (6,)
 
 
 @inlined
-def factorise(matrix: Floats, size: int, inverses: Floats) -> None:
-    """Cholesky's factor in place of a packed covariance. A direction without variance gets none."""
-    for i in range(size):
-        row = triangle(i, 0)
-        variance = get(matrix, row + i)
-        for j in range(i + 1):
-            other, even, odd = triangle(j, 0), get(matrix, row + j), same(0.0)
-            for k in range(0, j - 1, 2):
-                even -= get(matrix, row + k) * get(matrix, other + k)
-                odd -= get(matrix, row + k + 1) * get(matrix, other + k + 1)
-            if j % 2:
-                even -= get(matrix, row + j - 1) * get(matrix, other + j - 1)
-            rest = even + odd
-            if j == i:
-                put(inverses, i, where(rest > larger(1e-12 * variance, 0.0), 1.0 / sqrt(rest), 0.0))
-            put(matrix, row + j, rest * get(inverses, j))
-
-
-@inlined
-def deviate(root: Floats, size: int, factors: Floats, counter: Counter) -> Counter:
-    """Draw the factors' deviations from their mean."""
-    for i in range(size):
-        z, counter = simd_random.normal(counter)
-        put(factors, i, z)
-    for i in range(size - 1, -1, -1):
-        row, total = triangle(i, 0), same(0.0)
-        for k in range(i + 1):
-            total += get(root, row + k) * get(factors, k)
-        put(factors, i, total)
-    return counter
-
-
-@inlined
-def damp_tail(deviation: Lanes) -> Lanes:
-    """Past a factor of e above its centre, a mean grows in step with the normal draw and not exponentially.
-
-    A Gaussian on the log scale matches the posterior's moments, but its upper tail is far heavier than the
-    likelihood allows. Left alone, that tail would carry the mean wherever the data is thin.
-    """
-    if anywhere(deviation > 1.0):
-        return where(deviation > 1.0, 1.0 + log(larger(deviation, 1.0)), deviation)
-    return deviation
-
-
-@inlined
-def pay(
-    log_mean: Lanes, error_model: ErrorLanes, chance: float, size: float, counter: Counter
-) -> tuple[Lanes, Lanes, Counter]:
-    """A payment less any recovery, and the mean of that."""
-    mean = exp(log_mean)
-    level, counter = simd_random.uniform(counter)
-    dispersion = where(
-        level < error_model.outlier_share,
-        error_model.dispersion * error_model.outlier_size,
-        error_model.dispersion,
-    )
-    if error_model.lognormal:
-        z, counter = simd_random.normal(counter)
-        amount, mean = mean * exp(z * sqrt(log(1.0 + dispersion))), mean * sqrt(1.0 + dispersion)
-    else:
-        ratio, counter = simd_random.tweedie(
-            exp((2.0 - error_model.power) * log_mean) / dispersion, error_model.power, counter
-        )
-        amount = mean * ratio
-    level, counter = simd_random.uniform(counter)
-    if anywhere(level < chance):
-        amount += where(level < chance, size * log(level / chance), 0.0)
-    return amount, mean - chance * size, counter
-
-
-@inlined
-def deliver(sums: Floats, places: Integers, wanted: Floats, output: Output) -> None:
-    """Move a round's sums, four rows a group, to their scenarios."""
-    for group in range(len(output.payments)):
-        for position in range(WIDTH):
-            if wanted[0, position]:
-                for side in range(2):
-                    output.payments[group, 2 * places[position] + side] = sums[4 * group + side, position]
-                    output.expected[group, 2 * places[position] + side] = sums[4 * group + 2 + side, position]
-    for row in range(len(sums)):
-        put(sums, row, same(0.0))
-
-
-@inlined
-def find_centres(
-    new_factors: NewFactors,
-    design: Design,
-    future: Future,
-    chosen: Integers,
-    factors: Floats,
-    centres: Floats,
-) -> None:
-    """Each cell's central log-mean, from the means of the live factors in the first rows of `factors`."""
-    size, previous = len(factors) - len(new_factors.shift), same(math.inf)
-    for new_factor in range(len(new_factors.shift)):
-        put(
-            factors,
-            size + new_factor,
-            new_factors.shift[new_factor] + inherit(new_factors, new_factor, chosen, factors, 0),
-        )
-    for cell in range(len(centres)):
-        previous = smaller(log_mean_of(design, cell, factors, 0), previous + future.ceiling[cell])
-        usual = future.central[cell]  # A few particles with a steep trend must not carry the mean either.
-        put(centres, cell, usual + damp_tail(design.offset[cell] + previous - usual))
-
-
-@inlined
-def draw_new_factors(
-    new_factors: NewFactors, plan: Plan, chosen: Integers, places: Integers, factors: Floats, counter: Counter
-) -> Counter:
-    """Draw the future factors' deviations, after those of the live ones."""
-    size = len(factors) - len(new_factors.shift)
-    for new_factor in range(len(new_factors.shift)):
-        if plan.shared[new_factor] >= 0:
-            z = simd_random.normals_at(splitmix.start(plan.shared_key, plan.shared[new_factor]), places)
-        else:
-            z, counter = simd_random.normal(counter)
-        step = z * sqrt(pick(new_factors.variance[new_factor], chosen))
-        put(factors, size + new_factor, step + inherit(new_factors, new_factor, chosen, factors, 0))
-    return counter
-
-
-@inlined
-def pay_cells(
-    design: Design,
-    future: Future,
-    error_model: ErrorLanes,
-    centres: Floats,
-    factors: Floats,
-    wanted: Lanes,
-    sums: Floats,
-    means: Floats,
-    counter: Counter,
-) -> Counter:
-    """Add both scenarios of each pair to their groups' `sums`, and their expected payments to the cells' `means`."""
-    noise = sqrt(error_model.noise)
-    for cell in range(len(centres)):
-        z, counter = simd_random.normal(counter)
-        deviation = log_mean_of(design, cell, factors, 0) + noise * z
-        for side in range(2):
-            log_mean = get(centres, cell) + damp_tail(-deviation if side else deviation)
-            amount, mean, counter = pay(
-                log_mean, error_model, future.recovery_chance[cell], future.recovery_size[cell], counter
+def prepare_runs(runs: Runs, future: Future, errors: ErrorLanes, work: Work) -> None:
+    """Turn the central log-means into means, and find each run's κ: its variance, outliers apart, is κ meanᵖ."""
+    lift = exp(0.5 * errors.noise)
+    if errors.lognormal:  # The log-mean is the log of the median.
+        odd = errors.outlier_share * sqrt(1.0 + errors.dispersion * errors.outlier_size)
+        lift *= (1.0 - errors.outlier_share) * sqrt(1.0 + errors.dispersion) + odd
+    with_outliers = 1.0 + errors.outlier_share * (errors.outlier_size - 1.0)
+    for run in range(len(runs.split)):
+        mean = variance = squares = same(TINY)
+        for cell in range(runs.starts[run], runs.starts[run + 1]):
+            log_mean = get(work.centres, cell) + log(lift)
+            if runs.judged_sd[run] >= 0.0:
+                log_mean = same(future.central[cell])
+            centre = exp(log_mean)
+            own = (
+                errors.dispersion * exp(errors.power * log_mean)
+                + errors.noise * centre * centre / with_outliers
             )
-            add(means, cell, wanted * mean)
-            for k in range(len(future.groups)):
-                if future.groups[k, cell] >= 0:
-                    add(sums, 4 * future.groups[k, cell] + side, future.worth[k, cell] * amount)
-                    add(sums, 4 * future.groups[k, cell] + 2 + side, future.worth[k, cell] * mean)
-    return counter
+            put(work.centres, cell, centre)
+            mean, variance, squares = mean + centre, variance + own, squares + own * own
+        put(work.noise, 3 * run, variance * exp(-errors.power * log(mean)))
+        case_scale = exp(-errors.power * math.log(max(runs.case_mean[run], TINY)))
+        put(work.noise, 3 * run + 1, runs.case_variance[run] * case_scale / with_outliers)
+        cells = larger(variance * variance / squares, 1.0)
+        put(
+            work.noise,
+            3 * run + 2,
+            cells * errors.outlier_share / (1.0 + (cells - 1.0) * errors.outlier_share),
+        )
+
+
+@inlined
+def both_sides(deviation: Lanes) -> tuple[Lanes, Lanes]:
+    """e to the deviation and to its opposite, with the upper tail damped as by `factor_draws.damp_tail`."""
+    up = exp(deviation)
+    down = 1.0 / up
+    if anywhere(deviation * deviation > 1.0):
+        return where(deviation > 1.0, math.e * deviation, up), where(
+            deviation < -1.0, -math.e * deviation, down
+        )
+    return up, down
+
+
+@inlined
+def find_means(
+    design: Design,
+    future: Future,
+    runs: Runs,
+    run: int,
+    view: CaseView,
+    judged: Lanes,
+    carried: Lanes,
+    work: Work,
+) -> Lanes:
+    """Fill `work.means` and `work.totals` for a run, and give the case view's deviation in its last cell."""
+    first, trust, sd = runs.starts[run], runs.trust[run], runs.judged_sd[run]
+    paid_up = paid_down = case_up = case_down = same(0.0)
+    for cell in range(first, runs.starts[run + 1]):
+        if sd < 0.0:
+            up, down = both_sides(log_mean_of(design, cell, work.factors, 0))
+        else:
+            up, down = exp(sd * (judged - 0.5 * sd)), exp(-sd * (judged + 0.5 * sd))
+        more, less = (
+            get(work.multipliers, 2 * future.ahead[cell]),
+            get(work.multipliers, 2 * future.ahead[cell] + 1),
+        )
+        up, down = up * more * get(work.centres, cell), down * less * get(work.centres, cell)
+        paid_up, paid_down = paid_up + up, paid_down + down
+        if trust > 0.0:
+            carried = view.carry[cell] * carried + log_mean_of(view.design, cell, work.case_factors, 0)
+            factor, centre = exp(view.scale[cell] * carried), trust * view.design.offset[cell]
+            high, low = centre * more * factor - trust * up, centre * less / factor - trust * down
+            case_up, case_down = case_up + high, case_down + low
+            up, down = up + view.weight * high, down + view.weight * low
+        put(work.means, 2 * (cell - first), up)
+        put(work.means, 2 * (cell - first) + 1, down)
+    for side in range(2):
+        paid, gap = (paid_down, case_down) if side else (paid_up, case_up)
+        put(work.totals, side, paid)
+        put(work.totals, 2 + side, paid + gap)
+        put(work.totals, 4 + side, paid + view.weight * gap)
+    return carried
+
+
+@inlined
+def note_views(runs: Runs, run: int, recovery: float, errors: ErrorLanes, work: Work) -> None:
+    """Add a run's mean and variance by each view alone to the line's."""
+    with_outliers = 1.0 + errors.outlier_share * (errors.outlier_size - 1.0)
+    for row in range(4):
+        trust, mean = runs.trust[run] * (row // 2), get(work.totals, row)
+        kappa = (1.0 - trust) * get(work.noise, 3 * run) + trust * get(work.noise, 3 * run + 1)
+        variance = with_outliers * kappa * exp(errors.power * log(larger(mean, TINY)))
+        add(work.views, row, mean - (1.0 - trust) * recovery)
+        add(work.views, 4 + row, variance + (1.0 - trust) ** 2 * runs.recovery_variance[run])
+
+
+@inlined
+def pay_run(
+    future: Future,
+    runs: Runs,
+    run: int,
+    view: CaseView,
+    errors: ErrorLanes,
+    wanted: Lanes,
+    work: Work,
+    key: Counter,
+) -> None:
+    """Add both scenarios of each pair to their groups' sums, and their expected payments to the cells'."""
+    first, last = runs.starts[run], runs.starts[run + 1]
+    by_paid, recovery = 1.0 - view.weight * runs.trust[run], 0.0
+    for cell in range(first, last):
+        recovery += future.recovery[cell]
+        both = get(work.means, 2 * (cell - first)) + get(work.means, 2 * (cell - first) + 1)
+        add(work.cell_sums, cell, wanted * (both - 2.0 * by_paid * future.recovery[cell]))
+    if len(view.shared):
+        note_views(runs, run, recovery, errors, work)
+    recovery *= by_paid
+    kappa = by_paid * get(work.noise, 3 * run) + (1.0 - by_paid) * get(work.noise, 3 * run + 1)
+    for side in range(2):
+        mean, counter = get(work.totals, 4 + side), splitmix.start(key, side)
+        precision = exp((2.0 - errors.power) * log(larger(mean, TINY))) / larger(kappa, TINY)
+        outliers = get(work.noise, 3 * run + 2)
+        paid, precision, counter = payments.draw_payment(mean, precision, outliers, errors, counter)
+        recovered, counter = payments.draw_recovery(
+            recovery, by_paid**2 * runs.recovery_variance[run], counter
+        )
+        is_split = False
+        for row in range(len(future.groups)):
+            is_split |= runs.split[run, row]
+            if not runs.split[run, row]:
+                payments.add_to_group(future, row, first, side, paid - recovered, mean - recovery, work.sums)
+        if is_split:
+            amount = Amount(paid, precision, recovered)
+            payments.share_out(
+                future, runs, run, side, amount, recovery, by_paid, work.means, work.parts, work.sums, counter
+            )
+
+
+@inlined
+def deliver(places: Integers, wanted: Floats, sources: Floats, work: Work, output: Output) -> None:
+    """Move a round's sums to their scenarios, and clear them."""
+    for position in range(WIDTH):
+        if wanted[0, position]:
+            for side in range(2):
+                at = 2 * places[position] + side
+                for group in range(len(output.payments)):
+                    output.payments[group, at] = work.sums[4 * group + side, position]
+                    output.expected[group, at] = work.sums[4 * group + 2 + side, position]
+                for source in range(2):
+                    output.sources[source, at] = (1 - 2 * side) * sources[source, position]
+    for row in range(4):
+        mean, each = get(wanted, 0) * get(work.views, row), 3 * (row // 2)
+        add(work.view_sums, each, mean)
+        add(work.view_sums, each + 1, mean * mean)
+        add(work.view_sums, each + 2, get(wanted, 0) * get(work.views, 4 + row))
+    clear(work.sums, len(work.sums))
+    clear(work.views, len(work.views))
+
+
+@inlined
+def clear(array: Floats, rows: int) -> None:
+    for row in range(rows):
+        put(array, row, same(0.0))
+
+
+@inlined
+def add_lanes(work: Floats, target: Floats) -> None:
+    """Add each row's lanes to its place in `target`, and clear it."""
+    for row in range(len(work)):
+        for position in range(WIDTH):
+            target[row] += work[row, position]
+    clear(work, len(work))
 
 
 @kernel
@@ -224,18 +227,38 @@ def draw_scenarios(
     error_models: ErrorModel,
     plan: Plan,
     future: Future,
+    runs: Runs,
+    view: CaseView,
+    effects: Effects,
     output: Output,
 ) -> None:
     """Write the scenarios into `output`. A chunk is `WIDTH` draws; `new_factors` and `error_models` are by draw.
 
-    factors ~ N(mean, covariance) of the draw's particle, then the new factors;  log μ = design · factors + noise;
-    payment ~ Tweedie(μ, φ, p), less any recovery. The named tuples above give each array's shape.
+    factors ~ N(mean, covariance) of the draw's particle, and then the new factors
+    μ = effects × ((1 − w) exp(design · factors) + w × the case view's mean), for the case view's weight w
+    a run's payments ~ Tweedie(Σ μ, κ, p), less any recovery
+
+    `forecast_arguments` gives each array's shape.
     """
     size, cells, pairs = posterior.mean.shape[1], len(design.offset), len(plan.place)
-    rank = size if posterior.covariance.shape[1] else 0
-    root, factors = workspace(triangle(rank, 0)), workspace(size + len(new_factors.shift))
-    centres, means = workspace(cells), workspace(cells)
-    sums, wanted = workspace(4 * len(output.payments)), workspace(1)
+    rank, longest = size if posterior.covariance.shape[1] else 0, 1
+    for run in range(len(runs.split)):
+        longest = max(longest, runs.starts[run + 1] - runs.starts[run])
+    work = Work(
+        workspace(cells),
+        workspace(3 * len(runs.split)),
+        workspace(size + len(new_factors.shift)),
+        workspace(len(view.shared)),
+        workspace(2 * len(effects.shift)),
+        workspace(2 * longest),
+        workspace(longest),
+        workspace(6),
+        workspace(8),
+        workspace(4 * len(output.payments)),
+        workspace(cells),
+        workspace(6),
+    )
+    root, wanted, sources = workspace(triangle(rank, 0)), workspace(1), workspace(2)
     chosen, particles, places = (
         np.empty(WIDTH, np.int64),
         np.empty(WIDTH, np.int64),
@@ -246,23 +269,37 @@ def draw_scenarios(
             chosen[position] = min(chunk * WIDTH + position, len(plan.particle) - 1)
             particles[position] = plan.particle[chosen[position]]
         pick_rows(posterior.covariance, particles, root)
-        factorise(root, rank, factors)
-        pick_rows(posterior.mean, particles, factors)
-        find_centres(new_factors, design, future, chosen, factors, centres)
-        error_model, counter = error_model_of(error_models, chosen), splitmix.start(plan.key, chunk)
+        factor_draws.factorise(root, rank, work.factors)
+        pick_rows(posterior.mean, particles, work.factors)
+        factor_draws.find_centres(new_factors, design, future, chosen, work.factors, work.centres)
+        errors = error_model_of(error_models, chosen)
+        prepare_runs(runs, future, errors, work)
         for turn in range(plan.rounds):
             for position in range(WIDTH):
                 pair = (chunk * WIDTH + position) * plan.rounds + turn
                 places[position], wanted[0, position] = plan.place[min(pair, pairs - 1)], pair < pairs
-            for i in range(size):  # From here on, the factors are deviations from the centre.
-                put(factors, i, same(0.0))
-            counter = deviate(root, rank, factors, counter)
-            counter = draw_new_factors(new_factors, plan, chosen, places, factors, counter)
-            counter = pay_cells(
-                design, future, error_model, centres, factors, get(wanted, 0), sums, means, counter
+            # Each part has a counter of its own, so that a judgement on one moves no other's draws.
+            key = splitmix.start(plan.key, chunk * plan.rounds + turn)
+            clear(work.factors, size)  # From here on, the factors are deviations from the centre.
+            counter = factor_draws.deviate(root, rank, work.factors, splitmix.start(key, 0))
+            paid_trend, _ = factor_draws.draw_new_factors(
+                new_factors, plan, chosen, places, work.factors, counter
             )
-            deliver(sums, places, wanted, output)
-        for cell in range(cells):
-            for position in range(WIDTH):
-                output.cell_sums[chunk, cell] += means[cell, position]
-            put(means, cell, same(0.0))
+            case_trend, _ = factor_draws.draw_case_factors(
+                view, plan, places, work.case_factors, splitmix.start(key, 1)
+            )
+            trend, systemic = factor_draws.draw_effects(
+                effects, plan, places, work.multipliers, splitmix.start(key, 2)
+            )
+            put(sources, 0, paid_trend + case_trend + trend)
+            put(sources, 1, systemic)
+            carried = judged = same(0.0)
+            for run in range(len(runs.split)):
+                own = splitmix.start(key, 3 + run)
+                if runs.judged_sd[run] >= 0.0:
+                    judged, _ = simd_random.normal(own)
+                carried = find_means(design, future, runs, run, view, judged, carried, work)
+                pay_run(future, runs, run, view, errors, get(wanted, 0), work, own)
+            deliver(places, wanted, sources, work, output)
+        add_lanes(work.cell_sums, output.cell_sums[chunk])
+        add_lanes(work.view_sums, output.view_sums[chunk])

@@ -33,6 +33,8 @@ from filters.kernels.runtime.simd_math import (
 from filters.kernels.runtime.work_queue import WorkQueue, claimed
 
 CHUNK_SIZE = 64
+# Each variance grows by this share, which is more than rounding to single precision can take from any direction.
+ROUNDING = 2.0**-20
 
 
 @inlined
@@ -201,4 +203,6 @@ def propagate_and_reweight(
                 put(packed, i, get(mean, keep[i]))
             place_rows(packed, particles, new.mean)
             downdate(covariance, gains, shrink, keep, scratch, packed)
+            for i in range(len(keep)):
+                put(packed, triangle(i, i), get(packed, triangle(i, i)) * (1.0 + ROUNDING))
             place_rows(packed, particles, new.covariance)

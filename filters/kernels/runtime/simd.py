@@ -20,8 +20,8 @@ intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrin
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
-_DOUBLES, _WORDS, _BITS = (
-    ir.VectorType(each, WIDTH) for each in (ir.DoubleType(), ir.IntType(64), ir.IntType(1))
+_SINGLES, _DOUBLES, _WORDS, _BITS = (
+    ir.VectorType(each, WIDTH) for each in (ir.FloatType(), ir.DoubleType(), ir.IntType(64), ir.IntType(1))
 )
 
 
@@ -132,15 +132,19 @@ def _turning(inwards: bool) -> Callable[..., Any]:
             for kind, value in zip(signature.args[:3], values, strict=False)
         )
         column, width = values[3], code.extract_value(table.shape, 1)
+        is_single = signature.args[0].dtype == types.float32
+        stored = _SINGLES if is_single else _DOUBLES
         rows, columns = [], []
         for k in map(column.type, range(WIDTH)):
             start = code.add(code.mul(code.load(code.gep(particles.data, [k])), width), column)
-            rows.append(code.bitcast(code.gep(table.data, [start]), _DOUBLES.as_pointer()))
+            rows.append(code.bitcast(code.gep(table.data, [start]), stored.as_pointer()))
             columns.append(code.gep(code.bitcast(work.data, _DOUBLES.as_pointer()), [code.add(column, k)]))
         sources, targets = (rows, columns) if inwards else (columns, rows)
-        turned = _transposed(code, [code.load(each, align=8) for each in sources])
-        for vector, target in zip(turned, targets, strict=True):
-            code.store(vector, target, align=8)
+        vectors = [code.load(each, align=4) for each in sources]
+        if is_single and not inwards:
+            vectors = [code.fptrunc(each, _SINGLES) for each in vectors]
+        for vector, target in zip(_transposed(code, vectors), targets, strict=True):
+            code.store(code.fpext(vector, _DOUBLES) if is_single and inwards else vector, target, align=4)
         return context.get_dummy_value()
 
     return lower

@@ -20,5 +20,5 @@ def scramble(bits: Counter) -> Counter:
 
 
 @inlined
-def start(key: int, number: int) -> Counter:
+def start(key: int | Counter, number: int) -> Counter:
     return scramble(scramble(Counter(key)) + Counter(number) * STRIDE)

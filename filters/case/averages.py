@@ -1,0 +1,94 @@
+"""Fading sums over past origins, by development: the usual case reserve, and the share that is paid."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.arrays import Floats, Integers
+from filters.case.model import CaseModel
+
+KEPT = 0.78  # Of the sums, a year's origins later.
+BY_EXPOSURE = 0.5  # The part of the usual reserve that follows exposure; the rest follows incurred.
+# An exposure over this many times the recent ones, or as many times less, says nothing about the usual reserve.
+SUSPECT = 4.0
+FIRST_SHARE = 0.35  # Of Z, paid in a year, before any is seen.
+# The paid share of the development before counts as this many cells; `FIRST_SHARE` as the second number.
+LEAN, FIRST_LEAN = 3.0, 0.2
+
+
+class Sum(IntEnum):
+    """The rows of the sums. The last three are by the development that a step starts from."""
+
+    CASE = 0
+    PAID = 1
+    EXPOSED_CASE = 2  # Of the origins that have an exposure.
+    EXPOSURE = 3
+    EXPOSED_COUNT = 4
+    PAYMENT = 5
+    Z = 6
+    Z_COUNT = 7
+
+
+class Offset(NamedTuple):
+    """offset = of_case × opening case reserve + of_incurred × opening incurred + constant"""
+
+    of_case: Floats
+    of_incurred: Floats
+    constant: Floats
+
+    def at(self, case: Floats, paid: Floats) -> Floats:
+        result: Floats = self.of_case * case + self.of_incurred * (paid + case).clip(min=0.0) + self.constant
+        return result
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """Zero where the bottom is not positive."""
+    result: Floats = np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
+    return result
+
+
+def offsets(model: CaseModel, sums: Floats, steps: Integers, exposures: Floats) -> Offset:
+    """For cells that start at these positions. An origin with no exposure has 0."""
+    case, paid, exposed_case, exposure, count = sums[: Sum.PAYMENT, steps]
+    size = ratio(exposures * count, exposure)
+    by_exposure = BY_EXPOSURE * ((size > 1 / SUSPECT) & (size < SUSPECT))
+    usual = (1 - model.kept[steps]) * (case + paid > 0)
+    return Offset(
+        1 - usual,
+        usual * (1 - by_exposure) * ratio(case, case + paid) + model.floor[steps],
+        usual * by_exposure * ratio(exposed_case, exposure) * exposures,
+    )
+
+
+def paid_shares(model: CaseModel, sums: Floats) -> Floats:
+    """The share of Z that is paid, by development. While one has few cells it leans on the one before."""
+    share, lean, shares = 1 - (1 - FIRST_SHARE) ** model.period, FIRST_LEAN, []
+    for payment, z, count in sums[Sum.PAYMENT :].T.tolist():
+        if z > 0:
+            share, lean = (count * payment / z + lean * share) / (count + lean), LEAN
+        shares.append(share)
+    return np.array(shares)
+
+
+def with_reserves(
+    model: CaseModel, sums: Floats, at: Integers, case: Floats, paid: Floats, exposures: Floats
+) -> Floats:
+    exposed = exposures > 0
+    return _added(
+        model, sums, Sum.CASE, at, [case, paid.clip(min=0.0), case * exposed, exposures, exposed * 1.0]
+    )
+
+
+def with_payments(model: CaseModel, sums: Floats, steps: Integers, payments: Floats, z: Floats) -> Floats:
+    some = z > 0
+    return _added(
+        model, sums, Sum.PAYMENT, steps[some], [payments.clip(0.0, z)[some], z[some], np.ones(some.sum())]
+    )
+
+
+def _added(model: CaseModel, sums: Floats, first: int, at: Integers, values: list[Floats]) -> Floats:
+    """The cells of one diagonal, so no position comes twice."""
+    sums, rows = sums.copy(), slice(first, first + len(values))
+    sums[rows, at] = KEPT ** (1 / model.timeline.origins_per_year) * sums[rows, at] + np.array(values)
+    return sums

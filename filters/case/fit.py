@@ -1,0 +1,130 @@
+"""Take a line's case reserves into its case view, one step a diagonal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.arrays import Floats
+from filters.case import averages, checks
+from filters.case.averages import Sum
+from filters.case.diagonals import Diagonal, diagonals_after
+from filters.case.model import POWER, CaseModel
+from filters.case.state import CaseFit, CaseRecord
+from filters.case.step import prior, step
+from filters.triangle.judgement import Judgement
+from filters.triangle.ledger import Rows
+
+
+class CaseOutcome(NamedTuple):
+    """What a diagonal's opening case reserves turned into, beside the forecast made just before."""
+
+    cells: Diagonal
+    opening: Floats
+    actual: Floats  # Z
+    expected: Floats
+    shared_variance: Floats  # Of log Z, from the factors.
+    own_variance: Floats  # Of Z.
+    shift: checks.Shift | None = None
+
+
+def fit_line(
+    model: CaseModel, fit: CaseFit | None, rows: Rows, judgement: Judgement
+) -> tuple[CaseFit | None, list[CaseOutcome]]:
+    """The diagonals after those that `fit` has taken. It starts with the first that has anything incurred."""
+    outcomes = []
+    for cells in diagonals_after(model, rows, fit.record.now if fit else -1, judgement):
+        if fit := fit or _start(model, cells):
+            fit, outcome = _advance(model, fit, cells)
+            outcomes.append(outcome)
+    return fit, outcomes
+
+
+def _start(model: CaseModel, cells: Diagonal) -> CaseFit | None:
+    """The unit is the line's first incurred amount, so that no result depends on the unit of money."""
+    cells = cells.among(checks.usable(model, 0.0, cells))
+    incurred = cells.paid + cells.case
+    if not (incurred > 0).any():
+        return None
+    record = CaseRecord(now=cells.calendar - 1, unit=float(incurred[incurred > 0].mean()))
+    return CaseFit(record, np.zeros((len(Sum), model.horizon)), model.grid.weights, prior(model))
+
+
+def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, CaseOutcome]:
+    record, sound = fit.record, checks.usable(model, fit.record.largest, given)
+    cells = given._replace(case=given.case.clip(min=0.0)).among(sound)
+    outcome, offsets = _forecast(model, fit, cells)
+    seen, steps = outcome.cells, outcome.cells.developments - 2
+    expected_payments = outcome.expected * averages.paid_shares(model, fit.sums)[steps]
+
+    # Exceptional payments count only as far as they came out of case reserves, unless they come twice running.
+    times = checks.exceptional_ratio(seen.payments, expected_payments)
+    usual = 1.0 if record.exceptional else 1 / times
+    z = np.maximum(
+        outcome.actual - (1 - usual) * seen.payments.clip(min=0.0),
+        np.minimum(outcome.actual, outcome.expected),
+    )
+    weights, gaussians = step(
+        model,
+        fit.weights,
+        fit.gaussians,
+        cells.calendar - record.now,
+        steps,
+        offsets / record.unit,
+        z / record.unit,
+    )
+
+    adequacy, shift = checks.adequacy_after(
+        model, fit, cells, float(np.sum(seen.payments - expected_payments))
+    )
+    paying = cells.among(~np.isnan(cells.payments) & (cells.developments > 1))
+    payments = usual * paying.payments
+    sums = averages.with_payments(model, fit.sums, paying.developments - 2, payments, payments + paying.case)
+    sums = averages.with_reserves(
+        model, sums, cells.developments - 1, cells.case, cells.paid, cells.exposures
+    )
+    oldest = (cells.calendar - 2 * model.horizon) // model.timeline.periods_per_origin
+    latest = {origin: each for origin, each in record.latest.items() if origin >= oldest}
+    latest.update(
+        zip(
+            cells.origins.tolist(),
+            zip(cells.developments.tolist(), cells.case.tolist(), strict=True),
+            strict=True,
+        )
+    )
+    after = CaseRecord(
+        now=cells.calendar,
+        unit=record.unit,
+        latest=latest,
+        set_aside=tuple(
+            zip(given.origins[~sound].tolist(), given.developments[~sound].tolist(), strict=True)
+        ),
+        largest=float(np.max(cells.paid + cells.case, initial=record.largest)),
+        years=record.years + model.period * bool(len(steps)),
+        exceptional=times > 1,
+        adequacy=adequacy,
+        track=record.track.after(seen.payments, expected_payments, model.period),
+    )
+    return CaseFit(after, sums, weights, gaussians), outcome._replace(shift=shift)
+
+
+def _forecast(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseOutcome, Floats]:
+    """For the cells whose opening case reserve and payments are known; with their offsets."""
+    before = np.array(
+        [fit.record.latest.get(origin, (-1, 0.0)) for origin in cells.origins.tolist()]
+    ).reshape(-1, 2)
+    known = (before[:, 0] == cells.developments - 1) & ~np.isnan(cells.payments)
+    offset = averages.offsets(model, fit.sums, (cells.developments - 2).clip(min=0), cells.exposures)
+    offsets = offset.at(before[:, 1], cells.paid - np.where(known, cells.payments, 0.0))
+    known &= offsets > 0
+    cells, offsets, steps = cells.among(known), offsets[known], cells.developments[known] - 2
+
+    mean, covariance = fit.gaussians.moments(fit.weights)
+    columns, terms = model.design(steps, np.full(len(steps), model.knots))
+    terms[:, -1] = model.calendar_kept
+    expected = offsets * np.exp((mean[columns] * terms).sum(axis=1) + model.unearned[steps])
+    moves = model.drift[columns[:, 0]] ** 2 + model.calendar_sd**2 * (1 - model.calendar_kept**2)
+    shared = np.einsum("ci,cij,cj->c", terms, covariance[columns[:, :, None], columns[:, None, :]], terms)
+    shared += moves * float(np.sum(fit.weights * model.grid.step**2))
+    own = model.variance(fit.weights, steps) * (expected / fit.record.unit) ** POWER * fit.record.unit**2
+    actual = (cells.payments + cells.case).clip(min=0.0)
+    return CaseOutcome(cells, before[known, 1], actual, expected, shared, own), offsets

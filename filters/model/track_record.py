@@ -1,0 +1,31 @@
+"""How far a view's forecasts of each next diagonal's payments have been out.
+
+It sets the views' weights, and the size of the line's systemic risk.
+"""
+
+import numpy as np
+from msgspec import Struct
+
+from filters.arrays import Floats
+
+KEPT = 0.8  # Of the record, a year later.
+USUAL_ERROR = 0.3  # Every record starts from this, which counts as one year's.
+
+
+class TrackRecord(Struct, frozen=True, array_like=True):
+    """Fading sums of each diagonal's relative error, and of their number."""
+
+    errors: float = 0.0
+    count: float = 0.0
+
+    @property
+    def error(self) -> float:
+        return (self.errors + USUAL_ERROR) / (self.count + 1)
+
+    def after(self, actual: Floats, expected: Floats, period: float) -> "TrackRecord":
+        """A diagonal's error is from 0 to 2, so that no one diagonal decides the record."""
+        size = float(np.abs(actual).sum() + expected.sum()) / 2
+        if not size > 0:
+            return self
+        kept, error = KEPT**period, float(np.abs(actual - expected).sum()) / size
+        return TrackRecord(kept * self.errors + period * error, kept * self.count + period)
