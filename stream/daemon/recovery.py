@@ -59,15 +59,18 @@ class Recovery:
 
     def recover(self, name: str, done: Future[None]) -> None:
         """`done` fails, and so stops the daemon, if the portfolio has other settings than those given."""
+        is_checked = False
         try:
             if (commit := self._portfolios.check_settings(name)) is not None:
                 self.load_kernels(settings_of(commit))
                 self._metrics.note_result(bytes(commit.result))
+            is_checked = True
             self._portfolios.recover(name)
-        except UnusableStore as error:
-            done.set_exception(error)
-        except (DamagedStore, OSError) as error:
-            self._note_broken(name, error)
+        except (DamagedStore, UnusableStore, OSError) as error:
+            if isinstance(error, UnusableStore) and not is_checked:
+                done.set_exception(error)
+            else:
+                self._note_broken(name, error)
         finally:
             self._metrics.unrecovered.dec()
             if not done.done():
