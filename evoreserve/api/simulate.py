@@ -16,17 +16,23 @@ from filters.errors import InputError
 from filters.model.glm import Model
 from filters.model.priors import Prior
 from filters.model.synthetic import SimulatedLine, simulate_portfolio
+from filters.model.synthetic_case_reserves import SimulatedReserves, simulate_case_reserves
 from filters.triangle.periods import Timeline, parse_period
 from stream.events.cells import Cell, Event
 
 
-class LineTruth(Struct, frozen=True, kw_only=True):
+class LineTruth(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Factors and parameters are named and scaled as in a diagnosis, and lists run by development."""
 
     outstanding: float  # What is paid after the valuation.
     parameters: dict[str, float]
     factors: dict[str, dict[str, float]]
     log_means: dict[str, list[float]]  # By origin.
+    case_reserve: float | None = None  # At the valuation. This and the next two come with `case_reserves`.
+    ibnr: float | None = None
+    case_strength: dict[str, float] | None = (
+        None  # By period: case reserves over the cost of reported claims.
+    )
 
 
 class Simulated(Struct, frozen=True, kw_only=True):
@@ -46,12 +52,14 @@ def simulate(
     portfolios: int = 1,
     first_origin: str | int = 2001,
     parameters: Mapping[str, float] | None = None,
+    case_reserves: bool = False,
     config: str | Path | None = None,
     **options: Any,
 ) -> dict[str, Simulated]:
     """Portfolios by name. The spelling of `first_origin` sets the grain, and the horizon defaults to `origins`.
 
     `parameters` fixes any prior's quantity by name, like `{"power": 1.3}`; the others are drawn for each line.
+    `case_reserves` adds one to every cell, and leaves the payments as they are.
     `options` are settings, such as `preset`, `family`, `horizon` and `seed`.
     """
     settings, first = configure(config, options).settings, parse_period(first_origin)
@@ -67,10 +75,16 @@ def simulate(
     parse_period(model.timeline.origin_label(span[-1]))
     for number, name in enumerate(_names("portfolio", portfolios, "default")):
         seed = int(np.random.SeedSequence([settings.seed, number]).generate_state(1, np.uint64)[0])
-        each = simulate_portfolio(model, span, lines, seed=seed)
-        drawn[name] = _portfolio(
-            model, name, span, dict(zip(_names("line", lines, "all"), each, strict=True))
+        paid = dict(
+            zip(_names("line", lines, "all"), simulate_portfolio(model, span, lines, seed=seed), strict=True)
         )
+        random = np.random.default_rng(seed)
+        reserves = {
+            key: simulate_case_reserves(model.timeline, line, random)
+            for key, line in paid.items()
+            if case_reserves
+        }
+        drawn[name] = _portfolio(model, name, span, paid, reserves)
     return drawn
 
 
@@ -90,24 +104,38 @@ def _names(stem: str, count: int, alone: str) -> list[str]:
     return [alone] if count == 1 else [f"{stem}-{k:0{len(str(count))}}" for k in range(1, count + 1)]
 
 
-def _portfolio(model: Model, name: str, span: range, lines: dict[str, SimulatedLine]) -> Simulated:
+def _portfolio(
+    model: Model,
+    name: str,
+    span: range,
+    lines: dict[str, SimulatedLine],
+    reserves: dict[str, SimulatedReserves],
+) -> Simulated:
     labels = [model.timeline.origin_label(origin) for origin in span]
-    if max(line.increments.max() for line in lines.values()) > limits.AMOUNT:
+    squares = [*(line.increments for line in lines.values()), *(each.amounts for each in reserves.values())]
+    if max(square.max() for square in squares) > limits.AMOUNT:
         raise InputError(
             "the factors walk beyond any amount. Use fewer origins, smaller steps or `persistence`."
         )
     known = np.add.outer(np.arange(len(span)), np.arange(model.horizon)) < len(span)
     cells = [
-        Cell(line=key, origin=label, development=j, incremental=amount, exposure=exposure)
+        Cell(
+            line=key,
+            origin=label,
+            development=j,
+            incremental=amount,
+            exposure=exposure,
+            case_reserve=float(reserves[key].amounts[i, j - 1]) if reserves else None,
+        )
         for key, line in lines.items()
-        for label, exposure, row in zip(
-            labels, line.exposures.tolist(), line.increments.tolist(), strict=True
+        for i, (label, exposure, row) in enumerate(
+            zip(labels, line.exposures.tolist(), line.increments.tolist(), strict=True)
         )
         for j, amount in enumerate(row, 1)
     ]
     seen = np.tile(known.ravel(), len(lines)).tolist()
     triangle = tuple(cell for cell, is_seen in zip(cells, seen, strict=True) if is_seen)
-    return Simulated(
+    simulated = Simulated(
         portfolio=name,
         valuation=labels[-1],
         triangle=Event(id="triangle", portfolio=name, cells=triangle),
@@ -125,6 +153,15 @@ def _portfolio(model: Model, name: str, span: range, lines: dict[str, SimulatedL
             for key, line in lines.items()
         },
     )
+    truth = {key: _with_case_reserves(simulated.truth[key], each, labels) for key, each in reserves.items()}
+    return replace(simulated, truth=simulated.truth | truth)
+
+
+def _with_case_reserves(truth: LineTruth, reserves: SimulatedReserves, labels: list[str]) -> LineTruth:
+    latest = np.add.outer(*map(np.arange, reserves.amounts.shape)) == len(labels) - 1
+    case = math.fsum(reserves.amounts[latest])
+    strength = dict(zip(labels, reserves.strength.tolist(), strict=False))
+    return replace(truth, case_reserve=case, ibnr=truth.outstanding - case, case_strength=strength)
 
 
 def _parameters(model: Model, line: SimulatedLine) -> dict[str, float]:

@@ -30,6 +30,7 @@ def _model_flags(command: Command) -> Command:
     "--feed", type=click.Choice(get_args(Order)), help="Write events as JSON lines, and not a CSV table."
 )
 @click.option("--square", is_flag=True, help="Include the cells after the valuation, as a backtest needs.")
+@click.option("--case-reserves", is_flag=True, help="Draw case reserves too. The payments stay the same.")
 @click.option("--origins", default=10, metavar="N", show_default=True)
 @click.option(
     "--horizon", type=int, metavar="N", help="The last development. Default: the number of origins."
@@ -65,7 +66,12 @@ def command(
             {"portfolio": each.portfolio, "valuation": each.valuation, "lines": each.truth} for each in drawn
         )
         _write(truth_target, map(_json, records))
-    _write(target, (_json(part) for each in events for part in split(each, feed)) if feed else _table(events))
+    _write(
+        target,
+        (_json(part) for each in events for part in split(each, feed))
+        if feed
+        else _table(events, options["case_reserves"]),
+    )
 
 
 def _pair(text: str) -> tuple[str, float]:
@@ -80,11 +86,12 @@ def _json(value: object) -> str:
     return msgspec.json.encode(value).decode()
 
 
-def _table(events: list[Event]) -> Iterator[str]:
-    yield "portfolio,line,origin,development,incremental,exposure"
+def _table(events: list[Event], case_reserves: bool) -> Iterator[str]:
+    yield "portfolio,line,origin,development,incremental,exposure" + ",case_reserve" * case_reserves
     for event in events:
         for cell in event.cells:
-            yield f"{event.portfolio},{cell.line},{cell.origin},{cell.development},{cell.amount},{cell.exposure}"
+            row = f"{event.portfolio},{cell.line},{cell.origin},{cell.development},{cell.amount},{cell.exposure}"
+            yield row + f",{cell.case_reserve}" * case_reserves
 
 
 def _write(target: Path | None, lines: Iterable[str]) -> None:
