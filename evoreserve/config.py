@@ -14,6 +14,7 @@ from msgspec import Meta, Struct
 
 from filters.errors import InputError
 from filters.model.settings import Settings
+from filters.triangle.judgement import Judgement
 from stream.reading.options import ReadOptions
 
 Threads = Annotated[int, Meta(ge=1, le=1024)] | None
@@ -41,6 +42,31 @@ def load_config(
     if not given and not reading:
         return from_file
     return _build({**keys, **given, "reading": {**keys.get("reading", {}), **(reading or {})}}, "")
+
+
+def assumptions_in(source: str | Path | Mapping[str, Any] | None, flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of an event that changes assumptions, from a TOML file or its content, with `flags` over it."""
+    place = f"{source}: " if isinstance(source, str | Path) else ""
+    keys = _read(Path(source)) if isinstance(source, str | Path) else dict(source or {})
+    if keys and keys.keys() <= set(Judgement.__struct_fields__):
+        keys = {"judgement": keys}
+    keys |= {name: value for name, value in flags.items() if value is not None}
+    for name in keys.keys() - {"judgement", "horizon", "discount"}:
+        raise InputError(
+            f"{place}{name!r} cannot change in a live store, which takes only `judgement`, `horizon` and "
+            "`discount`. Leave it out, or use `evoreserve rebuild`."
+        )
+    if isinstance(keys.get("horizon"), str) and keys["horizon"].isdecimal():
+        keys["horizon"] = int(keys["horizon"][:9])
+    if isinstance(keys.get("discount"), str) and keys["discount"] == "none":
+        keys["discount"] = []
+    words = {"horizon": keys.pop("horizon")} if keys.get("horizon") == "auto" else {}
+    settings = _build(keys, place).settings
+    if not (words or keys.keys() - {"judgement"} or settings.judgement.items):
+        raise InputError(
+            f"{place}there is no judgement to add. Give one like [[judgement.tail]] with factor = 1.05."
+        )
+    return {name: getattr(settings, name) for name in keys} | words
 
 
 def _read(path: Path) -> dict[str, Any]:

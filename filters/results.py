@@ -6,7 +6,9 @@ from msgspec import Struct
 
 from filters.triangle.judgement import Judgement
 
-AlertKind = Literal["period", "origin", "line", "case_adequacy", "cell"]
+AlertKind = Literal[
+    "valuation", "new_line", "new_origin", "period", "origin", "line", "case_adequacy", "cell"
+]
 
 
 class Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -123,10 +125,12 @@ class OneYear(Distribution, frozen=True, kw_only=True):
     lines: dict[str, Distribution]
 
 
-class Change(Record, frozen=True, kw_only=True):
+class Change(Record, frozen=True, kw_only=True, omit_defaults=False):
     """`opening` − `expected_payments` + `re_estimation` + `new_origins` = `closing`.
 
     The three other payments sum to the change in paid to date. Only `actual_payments` were expected.
+    Of `re_estimation`, `assumption_changes` came from judgement or a new model, and `corrections` from withdrawn
+    or restated data. Results of store format 1 do not tell these two apart from the rest.
     """
 
     opening: float
@@ -137,6 +141,13 @@ class Change(Record, frozen=True, kw_only=True):
     actual_payments: float
     new_origin_payments: float
     restated_payments: float
+    assumption_changes: float = 0.0
+    corrections: float = 0.0
+
+    @property
+    def experience(self) -> float:
+        """The part of `re_estimation` that came from new data."""
+        return self.re_estimation - self.assumption_changes - self.corrections
 
     @property
     def change_in_ultimate(self) -> float:
@@ -228,3 +239,7 @@ class Result(Record, frozen=True, kw_only=True):
     diagnostics: Diagnostics
     warnings: tuple[str, ...]
     judgement: Judgement | None = None
+    since: str | None = (
+        None  # The label of the signed close that `movement` starts from, if it was asked for.
+    )
+    recomputed: bool = False  # It was made by `rebuild`, and is not what was published at the time.

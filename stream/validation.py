@@ -1,19 +1,30 @@
 """Check an event against its portfolio, and put it in the model's terms. Nothing large is allocated here."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
+
+from msgspec import structs
 
 from filters import limits
 from filters.errors import InputError
 from filters.fit import filter_of
+from filters.model.settings import Settings
 from filters.smc.memory import bytes_needed
 from filters.smc.state import State
 from filters.triangle.changes import InputCells, Place
+from filters.triangle.judgement import Judgement
 from filters.triangle.ledger import CaseEntry, Entry, Row
-from filters.triangle.periods import parse_period
+from filters.triangle.periods import Timeline, parse_period
+from stream.events.audit import Attributed
 from stream.events.cells import Event
+from stream.events.decisions import Assumptions
 from stream.events.diagonals import largest_development
+from stream.events.spelling import folded
+from stream.grain import common_timeline, event_on, state_on
 
 DEFAULT_YEARS = 10
 # A longer gap between two origins is a mistyped year.
@@ -21,30 +32,83 @@ GAP_YEARS = 50
 
 
 def validate(state: State, event: Event) -> tuple[State, InputCells]:
-    """The state, with its timeline and horizon if this is its first event, and the event's cells."""
-    try:
-        if event.portfolio != state.portfolio:
-            raise InputError(f"it was given to the portfolio {state.portfolio!r}. Give it to its own.")
+    """The state with the timeline and horizon that the event needs, and the event's cells on that timeline.
+
+    If either differs from one that the state had, its ledger must be fitted again.
+    """
+    with naming(event):
+        _check_portfolio(state, event)
         state = _with_timeline(state, event)
+        event = event_on(state.timeline, event, state.ledger)
         incoming = _input_cells(event)
         _check_size(state, incoming)
         if not state.settings.capabilities.any_order:
             _check_order(state, incoming)
+    return _lengthened(state, event, incoming), incoming
+
+
+def with_assumptions(state: State, event: Assumptions) -> State:
+    """The state with the settings and horizon that follow from the event. Its fit is still the old one."""
+    with naming(event):
+        _check_portfolio(state, event)
+        for item in event.judgement.items:
+            if item.portfolio is not None and folded(item.portfolio) != folded(state.portfolio):
+                raise InputError(f"a judgement names the portfolio {item.portfolio!r}. Give it to that one.")
+        kinds: dict[str, Any] = {
+            kind: tuple(structs.replace(item, portfolio=None) for item in items)
+            for kind, items in structs.asdict(event.judgement).items()
+        }
+        chosen: dict[str, Any] = structs.asdict(state.settings) | {
+            "judgement": state.settings.judgement + Judgement(**kinds)
+        }
+        if event.rates is not None:
+            chosen["discount"] = event.rates
+        if event.horizon is not None:
+            chosen["horizon"] = None if event.horizon == "auto" else event.horizon
+        state = replace(state, settings=Settings(**chosen))
+        if state.ledger:
+            if event.horizon is not None:
+                state = replace(state, horizon=state.settings.horizon or furthest_development(state))
+            _check_judgement(state, state.timeline)
+            _check_size(state, InputCells({}, {}, {}))
+    return state
+
+
+def furthest_development(state: State) -> int:
+    rows = [row for rows in state.ledger.values() for row in rows.values()]
+    paid = [row.entries[-1].development for row in rows if row.entries]
+    return max(paid + [row.case_entries[-1].development for row in rows if row.case_entries])
+
+
+@contextmanager
+def naming(event: Attributed) -> Iterator[None]:
+    """Say which event a refusal is about."""
+    try:
+        yield
     except InputError as error:
         raise InputError(f"portfolio {event.portfolio!r}, event {event.id!r}: {error}") from None
-    return state, incoming
+
+
+def _check_portfolio(state: State, event: Attributed) -> None:
+    if event.portfolio != state.portfolio and folded(event.portfolio) != folded(state.portfolio):
+        raise InputError(f"it was given to the portfolio {state.portfolio!r}. Give it to its own.")
 
 
 def _with_timeline(state: State, event: Event) -> State:
     timeline = event.timeline
-    if state.sequence:
-        if timeline != state.timeline:
+    if state.ledger:
+        if (common := common_timeline(state.timeline, timeline)) is None:
             raise InputError(
                 f"it has {timeline}, but the portfolio has {state.timeline}. Send it in that form."
             )
-        return state
-    judgement = state.settings.judgement
-    for each in judgement.by_origin:
+        return state_on(common, state)
+    _check_judgement(state, timeline)
+    default = max(event.reach or DEFAULT_YEARS * timeline.periods_per_year, largest_development([event]))
+    return replace(state, timeline=timeline, horizon=state.settings.horizon or default)
+
+
+def _check_judgement(state: State, timeline: Timeline) -> None:
+    for each in state.settings.judgement.by_origin:
         if (
             each.portfolio in (None, state.portfolio)
             and parse_period(each.origin).months != timeline.origin_months
@@ -52,8 +116,17 @@ def _with_timeline(state: State, event: Event) -> State:
             raise InputError(
                 f"a judgement names origin {each.origin}, but it has {timeline}. Spell them alike."
             )
-    default = max(DEFAULT_YEARS * timeline.periods_per_year, largest_development([event]))
-    return replace(state, timeline=timeline, horizon=state.settings.horizon or default)
+
+
+def _lengthened(state: State, event: Event, incoming: InputCells) -> State:
+    """A horizon that nobody chose follows the data, for as long as the state stays within its limits."""
+    if state.settings.horizon is None:
+        longer = replace(state, horizon=max(event.reach or 0, largest_development([event])))
+        if longer.horizon > state.horizon:
+            with suppress(InputError):
+                _check_size(longer, incoming)
+                return longer
+    return state
 
 
 def _input_cells(event: Event) -> InputCells:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import msgspec
@@ -12,19 +12,20 @@ import msgspec
 from evoreserve.api.estimate import prepare
 from evoreserve.config import Config
 from filters.errors import InputError
-from filters.fit import fit_cells
 from filters.model.settings import VALUATION, Settings
-from filters.results import Result
+from filters.results import Movement, Result
 from filters.smc.state import State
 from state_store.store import Store
+from stream.audit.since import movement_since, position_at
+from stream.audit.trail import AuditTrail, SignedClose, audit_trail, judgements_of
 from stream.events.cells import Event
 from stream.events.diagonals import Order, split
 from stream.portfolios.cache import Portfolios
-from stream.portfolios.commit_fields import event_of
+from stream.portfolios.commit_fields import note_of, result_of
+from stream.portfolios.listing import ListedStore, listed
 from stream.portfolios.settings_policy import SettingsPolicy
 from stream.reading.read import Reading
-from stream.update import revalued, update
-from stream.validation import validate
+from stream.update import absorbed, revalued, update
 
 Location = str | os.PathLike[str]
 
@@ -36,10 +37,36 @@ class LoadedPortfolio:
     latest: Result
     state: Callable[[], State]
     read_earlier: Callable[[], Iterable[Result]]
+    read_trail: Callable[[], AuditTrail] = AuditTrail
+    # The movement to `latest` from the result with a sequence number. Only a store can give it.
+    movement_from: Callable[[int], Movement] | None = None
 
     @cached_property
     def history(self) -> list[Result]:
         return [*self.read_earlier(), self.latest]
+
+    @cached_property
+    def trail(self) -> AuditTrail:
+        """Its `rows`, its signed `closes` and the `judgements` in force. A table has only those of its settings."""
+        return self.read_trail()
+
+    @property
+    def last_close(self) -> SignedClose | None:
+        """The last signed close before the latest result. That result's own signature is among `trail.closes`."""
+        return next(
+            (each for each in reversed(self.trail.closes) if each.sequence < self.latest.sequence), None
+        )
+
+    def since(self, label: str) -> Result:
+        """The latest result with its `movement` from a signed close, and the label in `since`. It fits again."""
+        close = next((each for each in self.trail.closes if each.label == label), None)
+        if close is None or self.movement_from is None:
+            labels = ", ".join(repr(each.label) for each in self.trail.closes[-10:])
+            raise InputError(
+                f"Portfolio {self.latest.portfolio!r} has no close signed as {label!r}. "
+                + (f"It has {labels}." if labels else "Sign one with `evoreserve sign`.")
+            )
+        return msgspec.structs.replace(self.latest, movement=self.movement_from(close.sequence), since=label)
 
 
 def load_portfolios(
@@ -49,26 +76,45 @@ def load_portfolios(
     names: Sequence[str] = (),
     as_of: str | int | None = None,
     *,
+    since: str | None = None,
     on_reading: Callable[[Reading], None] = lambda _: None,
     progress: Callable[[Sequence[Any]], Iterable[Any]] = iter,
 ) -> list[LoadedPortfolio]:
-    """Those with one of the `names`, or all. A table is replayed in memory, as `replay` would."""
+    """Those with one of the `names`, or all. A table is replayed in memory, as `replay` would.
+
+    With `since`, each one's `latest` has its movement from the close that was signed under that label.
+    """
     if (source is None) == (store is None):
         raise InputError("give either a table or a store, and not both.")
     if store is not None:
         if as_of is not None:
             raise InputError("a store is taken as it stands. Leave `as_of` out, or give a table.")
-        opened = Store(store)
+        opened = ListedStore(store)
+        names = [opened.spelling_of(name) for name in names]
         chosen = chosen_names(opened.portfolios(), names, opened.location)
         found = [each for name in progress(chosen) if (each := load_stored(opened, name, config))]
         if not found:
             raise InputError(f"{opened.location} has no result yet. Send it an event, or replay a file.")
-        return found
+        return found if since is None else _since(found, since)
+    if since is not None:
+        raise InputError("a table has no signed close. Leave `since` out, or give a store.")
     reading, tables, settings = prepare(source, as_of, config)
     on_reading(reading)
     by_name = {table.portfolio: table for table in tables}
     chosen = chosen_names(list(by_name), names, "The table")
     return [_replayed(by_name[name], settings, config.threads) for name in progress(chosen)]
+
+
+def _since(loaded: list[LoadedPortfolio], label: str) -> list[LoadedPortfolio]:
+    """Where only some were signed under the label, the others keep their own movement, and say so."""
+    signed = [any(close.label == label for close in each.trail.closes) for each in loaded]
+    for each, is_signed in zip(loaded, signed, strict=True):
+        if is_signed or not any(signed):
+            each.latest = each.since(label)
+        else:
+            warning = f"No close is signed as {label!r}, so the movement is from the result before."
+            each.latest = msgspec.structs.replace(each.latest, warnings=(warning, *each.latest.warnings))
+    return loaded
 
 
 def chosen_names(known: list[str], names: Sequence[str], place: str) -> list[str]:
@@ -91,20 +137,29 @@ def with_valuation(state: State, config: Config) -> State:
 
 def load_stored(store: Store, name: str, config: Config) -> LoadedPortfolio | None:
     """None if the portfolio has no result yet."""
+    store, threads = listed(store), config.threads
     commit = Portfolios(store, viewing_policy(config)).check_settings(name)
-    if commit is None:
+    if commit is None or note_of(commit).left:
         return None
-    published = msgspec.json.decode(commit.result, type=Result)
+    published, log = result_of(commit), store.log(name)
 
     def state() -> State:
         found = Portfolios(store, viewing_policy(config)).state(name)
         if found.sequence != published.sequence:  # A daemon has taken an event since.
-            events = (event_of(each) for each in store.log(name).commits() if each.has_result)
-            found = _fitted(State(name, found.settings), islice(events, published.sequence), config.threads)
+            found = position_at(log.commits(), published.sequence, threads).state
         return with_valuation(found, config)
 
     latest = revalued(state(), published, config.threads) if config.given & VALUATION else published
-    return LoadedPortfolio(latest, state, lambda: stored_results(store, name, published.sequence - 1))
+
+    def trail() -> AuditTrail:
+        return audit_trail(takewhile(lambda each: each.sequence <= published.sequence, log.commits()))
+
+    def movement_from(sequence: int) -> Movement:
+        return movement_since(position_at(log.commits(), sequence, threads), state(), latest, threads)
+
+    return LoadedPortfolio(
+        latest, state, lambda: stored_results(store, name, published.sequence - 1), trail, movement_from
+    )
 
 
 def stored_results(store: Store, name: str, count: int) -> list[Result]:
@@ -123,14 +178,17 @@ def _replayed(table: Event, settings: Settings, threads: int | None) -> LoadedPo
         results.append(result)
 
     return LoadedPortfolio(
-        results.pop(), lambda: _fitted(State(table.portfolio, settings), events, threads), lambda: results
+        results.pop(),
+        lambda: _fitted(State(table.portfolio, settings), events, threads),
+        lambda: results,
+        lambda: AuditTrail(judgements=tuple(judgements_of(settings, table.portfolio))),
     )
 
 
 def _fitted(state: State, events: Iterable[Event], threads: int | None) -> State:
     """With no forecast on the way, so it holds no expectations."""
     for event in events:
-        state = replace(fit_cells(*validate(state, event), threads).state, sequence=state.sequence + 1)
+        state = replace(absorbed(state, event, threads), sequence=state.sequence + 1)
     return state
 
 
@@ -145,7 +203,8 @@ def load_named(
     portfolio: str | Sequence[str],
     as_of: str | int | None,
     config: Config,
+    since: str | None = None,
 ) -> list[LoadedPortfolio]:
     return load_portfolios(
-        source, store, config, [portfolio] if isinstance(portfolio, str) else portfolio, as_of
+        source, store, config, [portfolio] if isinstance(portfolio, str) else portfolio, as_of, since=since
     )

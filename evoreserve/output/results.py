@@ -1,14 +1,29 @@
 """Results as the Python API returns them: the plain records, able to show themselves and to become data frames."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from evoreserve.output.notebook import result_html, summaries_html
 from evoreserve.output.text import headline
 from filters import results as records
+
+Value = TypeVar("Value")
+
+
+class ByPeriod(dict[str, Value]):
+    """Its keys are texts, and a number finds them too: `origins[2019]` is `origins["2019"]`."""
+
+    def __getitem__(self, key: str | int) -> Value:
+        return super().__getitem__(str(key))
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(str(key))
+
+    def get(self, key: str | int, default: Any = None) -> Any:
+        return super().get(str(key), default)
 
 
 class LineSummary(records.LineSummary, frozen=True, kw_only=True):
@@ -45,9 +60,19 @@ class Results(dict[str, Result]):
 
 
 def public(record: records.Result) -> Result:
-    lines = {name: LineSummary(**asdict(line)) for name, line in record.lines.items()}
     fields = asdict(record)
-    fields["lines"] = lines
+    fields["cash_flows"] = ByPeriod(record.cash_flows)
+    fields["lines"] = {
+        name: LineSummary(
+            **asdict(replace(line, origins=ByPeriod(line.origins), cash_flows=ByPeriod(line.cash_flows)))
+        )
+        for name, line in record.lines.items()
+    }
+    if (movement := record.movement) is not None:
+        changes = {
+            name: replace(line, origins=ByPeriod(line.origins)) for name, line in movement.lines.items()
+        }
+        fields["movement"] = replace(movement, lines=changes)
     return Result(**fields)
 
 
@@ -56,7 +81,7 @@ def by_portfolio(results: Iterable[records.Result]) -> Results:
 
 
 def decoded(published: bytes) -> Result:
-    return msgspec.json.decode(published, type=Result)
+    return public(msgspec.json.decode(published, type=records.Result))
 
 
 def to_frame(

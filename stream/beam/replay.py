@@ -14,6 +14,7 @@ from stream.beam.staging import absolute
 from stream.events.cells import Event
 from stream.events.diagonals import Order
 from stream.portfolios.cache import Portfolios
+from stream.portfolios.listing import listed
 from stream.portfolios.replay import feed_of, process_changes
 from stream.portfolios.settings_policy import SettingsPolicy
 
@@ -28,11 +29,12 @@ class _Fault(NamedTuple):
 def take_news_on(
     runner: Runner, store: Store, policy: SettingsPolicy, tables: Sequence[Event], by: Order
 ) -> Iterator[bytes]:
-    """The new results, in the embedded loop's order. A refused event stops only its own portfolio.
+    """The new results, in the embedded loop's order. A fault stops only its own portfolio.
 
     They are read from the store, since a worker that died may have made some of them.
     """
-    logs = [store.log(table.portfolio) for table in tables]
+    store = listed(store)
+    logs = [store.log(store.spelling_of(table.portfolio)) for table in tables]
     lengths = [max(log.numbers(), default=0) for log in logs]
     work = partial(_replay, absolute(store.location), replace(policy, threads=policy.threads or 1), by)
     faults = [each for each in map_tables(work, _Fault, tables, runner, store.location) if each.reason]
@@ -48,7 +50,7 @@ def _replay(location: str, policy: SettingsPolicy, by: Order, table: Event) -> _
     try:
         with Portfolios(Store(location), policy) as portfolios:
             list(process_changes(portfolios, feed_of([table], by)))
-            portfolios.recover(table.portfolio)
+            portfolios.recover(portfolios.spelling_of(table.portfolio))
     except (InputError, DamagedStore) as error:
         return _Fault(str(error), isinstance(error, DamagedStore))
     return _Fault()

@@ -5,6 +5,7 @@ and the events that still wait for the watermark.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import apache_beam as beam
@@ -22,8 +23,10 @@ from state_store.store import Store
 from stream.beam.staging import absolute
 from stream.daemon.service import TRANSIENT
 from stream.events.cells import Event
+from stream.events.decisions import Signature, Withdrawal
 from stream.events.diagonals import calendar_of
-from stream.events.messages import Message, parse_message
+from stream.events.messages import Message, Rehearsal, parse_message
+from stream.events.payments import Payments
 from stream.logs import log
 from stream.portfolios.cache import CACHE_BYTES, Portfolios
 from stream.portfolios.portfolio import Identity, Outcome
@@ -154,20 +157,23 @@ class TakeInOrder(beam.DoFn):  # type: ignore[misc]
 
         So a retry puts out what its first attempt committed, and a duplicate puts out nothing.
         """
-        commits, seen = self._portfolios.store.log(message.portfolio), pointer.read()
+        name, store = self._portfolios.spelling_of(message.portfolio), self._portfolios.store
+        commits, seen = store.log(name), pointer.read()
         if seen is not None:
             try:
                 commits.read(seen)
             except DamagedStore as error:
                 raise DamagedStore(f"The store is behind this pipeline's state. {error}") from None
         try:
-            with self._portfolios.using(message.portfolio) as portfolio:
-                if job.length is not None and commits.find(job.length + 1) is not None:
+            with self._portfolios.using(name) as portfolio:
+                if job.length is not None and store.log(message.portfolio).find(job.length + 1) is not None:
                     raise Fenced(f"{message.portfolio!r} has moved on since {message.id!r} was read.")
                 outcome = portfolio.take(message, job.identity)
+                if outcome.status == "checked":
+                    return outcome, []
                 number = portfolio.number_of(outcome.id)
         finally:
-            self._portfolios.tidy(message.portfolio)
+            self._portfolios.tidy(name)
         results = list(commits.results(number if seen is None else seen + 1, number))
         pointer.write(max(number, seen or 0))
         return outcome, results
@@ -176,15 +182,28 @@ class TakeInOrder(beam.DoFn):  # type: ignore[misc]
 def _in_order(ripe: list[_Waiting]) -> list[tuple[Job, Message]]:
     """No runner keeps the order of arrival, so events of one timestamp go by their content."""
     jobs = [msgspec.msgpack.decode(each.job, type=Job) for each in ripe]
-    messages = [parse_message(job.message) for job in jobs]
+    messages = [_message_in(job) for job in jobs]
     order = sorted(range(len(ripe)), key=lambda n: (ripe[n].micros, *_rank(messages[n]), jobs[n].message))
     return [(jobs[n], messages[n]) for n in order]
 
 
+def _message_in(job: Job) -> Message:
+    """Only a source of ours makes a rehearsal, so it is no event that `parse_message` knows."""
+    with suppress(msgspec.ValidationError):
+        return msgspec.json.decode(job.message, type=Rehearsal)
+    return parse_message(job.message)
+
+
 def _rank(message: Message) -> tuple[int, int, str]:
-    """Cells by their latest calendar period, then payments, then the closing of periods."""
+    """Cells by their latest calendar period, then payments, closes, judgement, withdrawals, signatures."""
     if isinstance(message, Event):
         timeline = message.timeline
         return 0, max(calendar_of(cell, timeline) for cell in message.cells), ""
+    if not isinstance(message, Payments):
+        return (
+            4 if isinstance(message, Signature) else 3 if isinstance(message, Withdrawal) else 2,
+            0,
+            message.at or "",
+        )
     closes = message.watermark if message.close is None else message.close
     return 1, 0, "" if closes is None else str(closes).zfill(4)

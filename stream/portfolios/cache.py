@@ -13,7 +13,9 @@ from state_store.commit import Commit
 from state_store.errors import DamagedStore
 from state_store.store import Store
 from stream.events.messages import Message
+from stream.events.spelling import folded
 from stream.logs import log
+from stream.portfolios.listing import listed
 from stream.portfolios.portfolio import Identity, Outcome, Portfolio
 from stream.portfolios.settings_policy import SettingsPolicy
 
@@ -32,12 +34,13 @@ class Portfolios:
     """Every way in calls `take`. Leaving the `with` block brings the checkpoints up to date."""
 
     def __init__(self, store: Store, policy: SettingsPolicy, cache_bytes: int = CACHE_BYTES) -> None:
-        self.store = store
+        self.store = listed(store)
         self.policy = policy
         self.cached_bytes = 0
         self._cache_bytes = cache_bytes
         self._slots: dict[str, _Slot] = {}
         self._cached: OrderedDict[str, int] = OrderedDict()  # Sizes, least recently used first.
+        self._spellings: dict[str, str] = {}  # The names in use here, by their folded form.
         self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
@@ -55,11 +58,28 @@ class Portfolios:
 
     def commit(self, message: Message, identity: Identity = "id") -> Outcome:
         """The half of `take` that must come before an acknowledgement."""
-        with self.using(message.portfolio) as portfolio:
+        with self.using(self.spelling_of(message.portfolio)) as portfolio:
             return portfolio.take(message, identity)
+
+    def spelling_of(self, name: str) -> str:
+        """The portfolio that takes the events for a name, which may respell its own. Call `using` with it next."""
+        if self._is_in_use(name):
+            return name
+        found = self.store.spelling_of(name)
+        if found != name or self.store.log(name).numbers():
+            return found
+        with self._lock:  # Two spellings of a new name may come at once.
+            claimed = self._spellings.setdefault(folded(name), name)
+        return name if claimed != name and self.store.is_emptied(claimed) else claimed
+
+    def _is_in_use(self, name: str) -> bool:
+        slot = self._slots.get(name)
+        return slot is not None and not slot.portfolio.is_empty and not slot.portfolio.summary.is_emptied
 
     def tidy(self, name: str) -> None:
         """The half that can come after: bound the checkpoint's lag, and the cache."""
+        if name not in self._slots:
+            name = self._spellings.get(folded(name), name)
         slot = self._slots.get(name)
         if slot is not None and slot.portfolio.unsaved >= CHECKPOINT_LAG:
             self.checkpoint(name)
@@ -80,9 +100,9 @@ class Portfolios:
 
     def check_settings(self, name: str) -> Commit | None:
         """The commit of a portfolio's latest result, if any. UnusableStore if it has other settings."""
-        commit = self.store.log(name).latest()
+        commit = (commits := self.store.log(name)).latest()
         if commit is not None:
-            self.policy.check(commit, self.store.location)
+            self.policy.check(commit, commits)
         return commit
 
     def recover(self, name: str) -> None:
@@ -111,6 +131,7 @@ class Portfolios:
         with self._lock:
             if name not in self._slots:
                 self._slots[name] = _Slot(Portfolio(self.store, name, self.policy))
+                self._spellings.setdefault(folded(name), name)
             slot = self._slots[name]
             slot.users += 1
         with slot.lock:
@@ -127,6 +148,8 @@ class Portfolios:
                 self._cached[name] = size
             elif slot.portfolio.is_empty and not slot.users:
                 del self._slots[name]  # Refused events leave nothing behind, whatever names they bear.
+                if self._spellings.get(folded(name)) == name:
+                    del self._spellings[folded(name)]
 
     def _claim_victim(self) -> str | None:
         """The least recently used state that nobody is using. The most recent stays, however large."""

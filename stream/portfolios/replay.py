@@ -1,11 +1,23 @@
 """Feed whole tables into a store as the events in which they would have arrived."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
+from msgspec.structs import replace
+
+from stream.events.audit import attribution
 from stream.events.cells import Event
 from stream.events.diagonals import Order, split
+from stream.events.messages import by_portfolio
 from stream.portfolios.cache import Portfolios
-from stream.portfolios.commit_fields import horizon_of
+
+
+def stamped(
+    tables: Iterable[Event], reach: int | None, confirm: bool, by: str | None, reason: str | None
+) -> list[Event]:
+    """The time is added only with a name or a reason, so that otherwise the same file gives the same store."""
+    keys: dict[str, Any] = attribution(by, reason) if by or reason else {}
+    return [replace(table, reach=reach, confirm=confirm, **keys) for table in tables]
 
 
 def feed_of(tables: Iterable[Event], by: Order) -> list[Event]:
@@ -13,18 +25,20 @@ def feed_of(tables: Iterable[Event], by: Order) -> list[Event]:
     return [event for table in tables for event in split(table, by)]
 
 
-def check_store(portfolios: Portfolios, tables: Iterable[Event]) -> list[str]:
-    """Refuse a store with other settings before anything is taken, and tell of a horizon that is kept.
-
-    The policy's horizon, unless the user gave it, is the file's, and holds only for new portfolios.
-    """
-    reach, location = portfolios.policy.settings.horizon or 0, portfolios.store.location
-    commits = filter(None, (portfolios.check_settings(table.portfolio) for table in tables))
+def check_feed(portfolios: Portfolios, events: Sequence[Event]) -> list[str]:
+    """Refuse the whole feed if any event of it would be refused, and tell of a chosen horizon that it passes."""
+    kept: set[tuple[int, int]] = set()
+    for given, own in by_portfolio(events).items():
+        with portfolios.using(name := portfolios.spelling_of(given)) as portfolio:
+            state = portfolio.rehearse(own, "content")
+        portfolios.tidy(name)
+        last = own[-1]
+        if last.reach and last.timeline == state.timeline and state.horizon < last.reach:
+            kept.add((state.horizon, last.reach))
     return [
         f"The store forecasts to development {horizon} and keeps to that, though the file reaches {reach}. "
-        f"To change it: evoreserve rebuild --store {location} --to NEW --horizon {reach}"
-        for horizon in sorted({horizon_of(commit) for commit in commits})
-        if horizon < reach
+        f"To change it: evoreserve judge --horizon {reach} --store {portfolios.store.location} --reason TEXT"
+        for horizon, reach in sorted(kept)
     ]
 
 

@@ -2,17 +2,24 @@
 
 Delivery is at least once. A file stays until each of its events is durable or refused, and only then moves
 to `done/`, or to `rejected/` beside its reasons. Read again after a crash, its events are repeats.
+
+A file of several events is first rehearsed, portfolio by portfolio, so that a mistake in it stores nothing.
 """
 
 import os
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 
+import msgspec
+
+from filters import limits
 from filters.errors import InputError
 from stream.daemon.backlog import Backlog, Taker, Ticket
+from stream.events.messages import Rehearsal, by_portfolio
+from stream.events.spelling import folded
 from stream.logs import log
 from stream.reading.options import ReadOptions
 from stream.sources.inbox_file import Delivery, read_delivery, spelt
@@ -33,6 +40,10 @@ class _File:
     reasons: list[str]
     unfinished: int
     accepted: int = 0
+    delivery: Delivery | None = None  # Its events, until they are handed over.
+    portfolios: set[str] = field(default_factory=set)
+    rehearsals: int = 0  # Those that are not finished.
+    is_checked: bool = False
 
 
 class Inbox:
@@ -48,6 +59,7 @@ class Inbox:
         self._arrivals = Arrivals(folder)
         self._backlog = Backlog[tuple[_File, str]](daemon, self.name)
         self._open: dict[str, _File] = {}
+        self._held: list[_File] = []
         self._doubtful: dict[str, Signature] = {}
         self._passed: set[str] = set()
         self._claim = _claim(folder)
@@ -91,7 +103,7 @@ class Inbox:
         self._doubtful = {name: signature for name, signature in self._doubtful.items() if name in names}
         self._daemon.metrics.lag.labels(self.name).set(len(self._backlog) + len(waiting))
         for watched in waiting:
-            if self._daemon.stopping.is_set() or self._backlog.moving >= READ_AHEAD:
+            if self._daemon.stopping.is_set() or self._backlog.moving + self._held_events() >= READ_AHEAD:
                 return
             if (delivery := self._read_if_whole(watched)) is not None:
                 self._start(watched, delivery)
@@ -125,17 +137,56 @@ class Inbox:
         log.info("file read", file=spelt(file.path), events=len(delivery.events), notes=delivery.notes)
         for reason in delivery.reasons:
             self._daemon.refuse(self.name, reason, file=spelt(file.path))
-        for place, message in delivery.events:
-            self._backlog.add(Ticket(message, (file, place), delivery.identity))
+        file.delivery, file.portfolios = delivery, {folded(each.portfolio) for _, each in delivery.events}
+        self._held.append(file)
+        self._release()
+
+    def _held_events(self) -> int:
+        """Those behind a failure do not count, so that other portfolios go on."""
+        return sum(file.unfinished for file in self._held) if self._backlog.running else 0
+
+    def _release(self) -> None:
+        """Start on the files that no earlier one holds up. One that is being checked holds up its portfolios."""
+        blocked: set[str] = set()
+        for file in list(self._held):
+            assert file.delivery is not None
+            if not file.rehearsals and not file.portfolios & blocked:
+                if len(file.delivery.events) > 1 and not file.is_checked:
+                    self._rehearse(file, file.delivery)
+                else:
+                    for place, message in file.delivery.events:
+                        self._backlog.add(Ticket(message, (file, place), file.delivery.identity))
+                    file.unfinished, file.delivery = len(file.delivery.events), None
+                    self._held.remove(file)
+                    continue
+            blocked |= file.portfolios
+
+    def _rehearse(self, file: _File, delivery: Delivery) -> None:
+        """Any fault stops a table. Of a list of events, the valid ones are taken unless one is a plain mistake."""
+        groups = by_portfolio(message for _, message in delivery.events)
+        file.is_checked, file.rehearsals = True, len(groups)
+        for name, messages in groups.items():
+            rehearsal = Rehearsal(
+                id=spelt(file.path)[: limits.NAME_LENGTH],
+                portfolio=name,
+                rehearse=tuple(msgspec.json.encode(each).decode() for each in messages),
+                guards_only=delivery.identity == "id",
+            )
+            self._backlog.add(Ticket(rehearsal, (file, spelt(file.path)), delivery.identity))
 
     def _collect(self) -> None:
         for ticket in self._backlog.collect():
             file, place = ticket.origin
-            file.unfinished -= 1
-            if ticket.reason is None:
-                file.accepted += 1
-            else:
+            if ticket.reason is not None:
                 file.reasons.append(f"{place}: {ticket.reason}")
+            if not isinstance(ticket.message, Rehearsal):
+                file.unfinished -= 1
+                file.accepted += ticket.reason is None
+                continue
+            file.rehearsals -= 1
+            if ticket.reason is not None:
+                file.delivery = Delivery()
+        self._release()
 
     def _put_away(self, file: _File) -> None:
         """A file that changed since it was read stays, and is read again."""
@@ -157,6 +208,8 @@ def _explained(file: _File) -> str:
     lines = list(file.reasons)
     if file.accepted:
         lines.append(f"Events taken from the file: {file.accepted}. It is safe to mend it and send it whole.")
+    elif file.is_checked:
+        lines.append("Nothing was taken from the file.")
     return "\n".join(lines) + "\n"
 
 

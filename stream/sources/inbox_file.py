@@ -51,8 +51,9 @@ def read_delivery(path: Path, options: ReadOptions) -> Delivery:
 
 def _read_cells(path: Path, options: ReadOptions) -> Delivery:
     reading, name = read_table(path, options), spelt(path)
+    confirm = path.stem.lower().endswith(".confirmed")
     return Delivery(
-        [(name, replace(event, id=name[: limits.NAME_LENGTH])) for event in reading.events],
+        [(name, replace(event, id=name[: limits.NAME_LENGTH], confirm=confirm)) for event in reading.events],
         identity="name",
         notes=[reading.description, *reading.warnings],
         cut_short=path.suffix.lower() in TEXT_TABLE_SUFFIXES and not _ends_its_line(path),

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from filters.results import Result
 from stream.events.cells import Event
+from stream.events.decisions import Assumptions, Signature, Withdrawal
 from stream.events.payments import Payments
 
 Schema = dict[str, Any]
@@ -22,7 +23,7 @@ PROBLEMS = {
     404: "The portfolio has no result.",
     409: "The id is taken by an event with other content.",
     413: "The body is too large or too deeply nested.",
-    422: "The request is not valid. Nothing was changed.",
+    422: "The request is not valid, or is plainly a mistake and not confirmed. Nothing was changed.",
     429: "Too many events are waiting. Send it again after `Retry-After` seconds.",
     503: "The store cannot do this now, or the service is stopping. Send it again later.",
 }
@@ -45,10 +46,11 @@ class Health(Struct):
     status: str
 
 
-(_CELLS, _PAYMENTS, RESULT, PROBLEM, RECEIPT, HEALTH), COMPONENTS = msgspec.json.schema_components(
-    (Event, Payments, Result, Problem, Receipt, Health), ref_template="#/components/schemas/{name}"
+(*_EVENTS, RESULT, PROBLEM, RECEIPT, HEALTH), COMPONENTS = msgspec.json.schema_components(
+    (Event, Payments, Withdrawal, Assumptions, Signature, Result, Problem, Receipt, Health),
+    ref_template="#/components/schemas/{name}",
 )
-EVENT = {"anyOf": [_CELLS, _PAYMENTS]}
+EVENT = {"anyOf": _EVENTS}
 
 
 def body(description: str, schema: Schema, media_type: str = "application/json") -> Schema:

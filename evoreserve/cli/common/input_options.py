@@ -19,10 +19,16 @@ Loader = Callable[[], list[LoadedPortfolio]]
 portfolio_option = click.option(
     "--portfolio", "names", multiple=True, metavar="NAME", help="Only this portfolio. Repeatable."
 )
+since_option = click.option(
+    "--since", metavar="LABEL", help="Give the movement from the close that was signed under this label."
+)
 
 
 def input_options(command: Command) -> Command:
-    """Add FILE, `--store` and what goes with them, and pass on `load`, which gives the portfolios."""
+    """Add FILE, `--store` and what goes with them, and pass on `load`, which gives the portfolios.
+
+    Where the command also has `since_option`, its value goes to `load` and not to the command.
+    """
 
     @wraps(command)
     def gathered(
@@ -31,6 +37,7 @@ def input_options(command: Command) -> Command:
         names: tuple[str, ...],
         as_of: str | None,
         config: Config,
+        since: str | None = None,
         **rest: Any,
     ) -> Any:
         logs.configure("text", "warning")
@@ -40,7 +47,9 @@ def input_options(command: Command) -> Command:
             raise click.UsageError("Give either FILE or --store.")
         check_target(rest["out"], file)
         bar = partial(progress, description="Portfolios")
-        load = partial(load_portfolios, file, store, config, names, as_of, on_reading=describe, progress=bar)
+        load = partial(
+            load_portfolios, file, store, config, names, as_of, since=since, on_reading=describe, progress=bar
+        )
         return command(load=load, config=config, **rest)
 
     store = click.option(

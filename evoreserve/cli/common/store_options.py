@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import click
 import msgspec
 
+from evoreserve.cli.common.console import printable
 from evoreserve.config import Config
 from filters.results import Result
 from stream.portfolios.settings_policy import SettingsPolicy
@@ -30,4 +31,9 @@ def print_stored(
         for result in results:
             click.echo(result)
     else:
-        tabulate((msgspec.json.decode(result, type=Result) for result in results), False)
+        decoded = [msgspec.json.decode(result, type=Result) for result in results]
+        tabulate(decoded, False)
+        for name in dict.fromkeys(result.portfolio for result in decoded if result.recomputed):
+            click.echo(
+                f"{printable(name)}: results were recomputed by a rebuild, and may differ from those published."
+            )

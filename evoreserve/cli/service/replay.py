@@ -1,7 +1,6 @@
 """`evoreserve replay`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, get_args
 
 import click
@@ -17,7 +16,7 @@ from state_store.store import Store
 from stream import logs
 from stream.events.diagonals import Order
 from stream.portfolios.cache import Portfolios
-from stream.portfolios.replay import check_store, feed_of, process_changes
+from stream.portfolios.replay import check_feed, feed_of, process_changes, stamped
 
 if TYPE_CHECKING:
     from stream.beam.runners import Runner
@@ -28,6 +27,9 @@ if TYPE_CHECKING:
 @store_option
 @click.option("--by", type=click.Choice(get_args(Order)), default="diagonal", help="Default: diagonal.")
 @as_of_option
+@click.option("--confirm", is_flag=True, help="Take figures that look like a mistake.")
+@click.option("--author", metavar="NAME", help="Who sent the file, for the audit trail.")
+@click.option("--reason", metavar="TEXT", help="Why, for the audit trail.")
 @modelling_options
 @json_option
 @runner_option
@@ -36,6 +38,9 @@ def command(
     store: str,
     by: Order,
     as_of: str | None,
+    confirm: bool,
+    author: str | None,
+    reason: str | None,
     config: Config,
     as_json: bool,
     runner: "Runner | None",
@@ -43,13 +48,14 @@ def command(
     """Feed FILE into a store as events, and print one result for each.
 
     On an existing store it goes on where that store stands: known cells are skipped, and changed cells are
-    restatements.
+    restatements. The file is checked whole, and if any of it is refused, none is stored.
     """
     logs.configure("text", "warning")
     reading, tables, settings = prepare(file, as_of, config)
     note(reading.description)
     for warning in reading.warnings:
         note(f"Warning: {warning}")
+    tables = stamped(tables, None if config.settings.horizon else settings.horizon, confirm, author, reason)
     events = feed_of(tables, by)
 
     def results(portfolios: Portfolios) -> Iterator[bytes]:
@@ -66,7 +72,7 @@ def command(
         if taken < len(events):
             note(f"{len(events) - taken} of {len(events)} events held nothing new for {store}.")
 
-    with Portfolios(Store(store, create=True), replace(policy_of(config), settings=settings)) as portfolios:
-        for text in check_store(portfolios, tables):
+    with Portfolios(Store(store, create=True), policy_of(config)) as portfolios:
+        for text in check_feed(portfolios, events):
             note(text)
         print_stored(results(portfolios), as_json, print_history)

@@ -1,0 +1,1 @@
+"""The commands of a close: withdraw, judge, sign and log."""
