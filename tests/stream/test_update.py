@@ -8,12 +8,14 @@ import pytest
 from msgspec.structs import replace
 
 from filters.errors import InputError
+from filters.fit import changes_in
 from filters.model.settings import Settings
 from filters.smc.state import State
 from state_store import checkpoint_format
 from stream.events.cells import Cell, Event
 from stream.events.diagonals import split
-from stream.update import has_changes, update
+from stream.update import update
+from stream.validation import validate
 from tests.support.triangles import event, last, ontario, quick, reserves, run, triangle
 
 
@@ -83,7 +85,7 @@ def test_the_state_and_the_event_are_not_changed():
 def test_resent_triangle_changes_nothing(form):
     state, (first,) = run([event(triangle())])
     again = event(form(triangle()), "again")
-    assert not has_changes(state, again)
+    assert not changes_in(*validate(state, again))
     assert reserves(update(state, again)[1]) == reserves(first)
 
 

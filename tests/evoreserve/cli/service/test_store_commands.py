@@ -88,13 +88,20 @@ def test_replay_takes_a_restatement_and_its_undoing(clean, store):
     assert history(store, "motor") == [*clean[1][3:], restated, restored]
 
 
-def test_a_longer_file_keeps_the_stored_horizon_unless_the_user_sets_another(store):
+def test_a_longer_file_moves_a_horizon_that_nobody_chose(store):
     longer = as_csv(diagonals("motor", 5, ("a", "b")))
     refusal = replay(store.parent, longer, "--horizon", "5", status=2)
     assert "horizon is 4 there and 5 here" in refusal.stderr
-    result = replay(store.parent, longer, "--json")
-    assert [json.loads(line)["horizon"] for line in lines(result)] == [4]
-    assert "forecasts to development 4 and keeps to that" in result.stderr
+    (result,) = lines(replay(store.parent, longer, "--json"))
+    (estimated,) = lines(run("estimate", store.with_name("claims.csv"), "--json", *FEW))
+    assert (json.loads(result)["horizon"], reserves(result)) == (5, reserves(estimated))
+
+
+def test_a_longer_file_keeps_a_horizon_that_is_given_with_it_and_from_then_on(store):
+    (first,) = lines(replay(store.parent, as_csv(diagonals("motor", 5, ("a", "b"))), "--json", "--horizon=4"))
+    second = replay(store.parent, as_csv(diagonals("motor", 6, ("a", "b"))), "--json")
+    assert [json.loads(line)["horizon"] for line in (first, *lines(second))] == [4, 4]
+    assert "forecasts to development 4 and keeps to that" in second.stderr
 
 
 def test_bad_input_makes_no_store(tmp_path):
@@ -136,13 +143,22 @@ def test_rebuild_gives_the_store_that_the_new_settings_would_have_made(tmp_path)
             portfolios.take(message(MOTOR[0] | {"id": "copy.csv"}), "name")
         return contents(folder)
 
-    old, expected = fed(tmp_path / "old", SMALL), fed(tmp_path / "expected", replace(SMALL, seed=5))
+    def commits(folder):
+        """Without their checksums, which cover the label."""
+        found = (json.loads(each)["commit"] for _, each in sorted(contents(folder, "*/*/commits/*").items()))
+        return [each | {"previous": None} for each in found]
+
+    old = fed(tmp_path / "old", SMALL)
+    fed(tmp_path / "expected", replace(SMALL, seed=5))
+    expected = commits(tmp_path / "expected")
+    for result in filter(None, (commit["result"] for commit in expected)):
+        result["recomputed"] = True
     (tmp_path / "new.toml").write_text("seed = 5")
     flags = ["--store", tmp_path / "old", "--config", tmp_path / "new.toml"]
     assert "evoreserve rebuild" in run("serve", *flags, "--inbox", tmp_path / "inbox", status=2).stderr
     for _ in range(2):
         run("rebuild", *flags, "--to", tmp_path / "new")
-        assert contents(tmp_path / "new") == expected
+        assert commits(tmp_path / "new") == expected
     assert contents(tmp_path / "old") == old
 
 
