@@ -22,12 +22,18 @@ class Score(Struct, frozen=True, kw_only=True):
     percentile: float
     crps: float
 
+    @property
+    def reserve(self) -> float:
+        return self.mean - self.paid
+
 
 class Scores(Struct, frozen=True, kw_only=True):
     """`ks` is the Kolmogorov-Smirnov distance of the percentiles from uniform, times 100.
 
     `coverage` is the share of percentiles between 5% and 95%. `crps` and `mape` are shares of the outcome, and
-    `reserve_mape` of what was still to be paid; each is averaged where that is positive.
+    `reserve_mape` of what was still to be paid; each is averaged where that is positive. `coverage_50` is the share
+    between 25% and 75%. `cv` is the median of SD over reserve, and `error_log_sd` the SD of the log of what was
+    paid later over the reserve; both are of the forecasts for which those two amounts are positive.
     """
 
     count: int
@@ -36,6 +42,9 @@ class Scores(Struct, frozen=True, kw_only=True):
     crps: float | None
     mape: float | None
     reserve_mape: float | None
+    coverage_50: float
+    cv: float | None
+    error_log_sd: float | None
 
 
 def score_scenarios(paid: float, mean: float, payments: Floats, outcome: float) -> Score:
@@ -79,6 +88,8 @@ def combine(scores: Sequence[Score]) -> Scores | None:
     if not scores:
         return None
     percentiles, steps = np.sort([score.percentile for score in scores]), np.linspace(0, 1, len(scores) + 1)
+    positive = [each for each in scores if each.reserve > 0 and each.outcome > each.paid]
+    errors = [math.log((each.outcome - each.paid) / each.reserve) for each in positive]
     return Scores(
         count=len(scores),
         ks=100 * float(max((steps[1:] - percentiles).max(), (percentiles - steps[:-1]).max())),
@@ -86,4 +97,7 @@ def combine(scores: Sequence[Score]) -> Scores | None:
         crps=_average([(each.crps, each.outcome) for each in scores]),
         mape=_average([(abs(each.mean - each.outcome), each.outcome) for each in scores]),
         reserve_mape=_average([(abs(each.mean - each.outcome), each.outcome - each.paid) for each in scores]),
+        coverage_50=float(np.mean((percentiles > 0.25) & (percentiles < 0.75))),
+        cv=float(np.median([each.sd / each.reserve for each in positive])) if positive else None,
+        error_log_sd=float(np.std(errors, ddof=1)) if len(errors) > 1 else None,
     )

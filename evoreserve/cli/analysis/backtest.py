@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 import msgspec
 import numpy as np
+from msgspec.structs import asdict
 
 from evoreserve.api.estimate import prepare
 from evoreserve.cli.common.console import describe, printable, progress
@@ -15,8 +16,8 @@ from evoreserve.cli.common.model_options import json_option, modelling_options
 from evoreserve.cli.common.runner_options import PassingCommand, runner_option
 from evoreserve.cli.common.tables import decimals_for, print_json, print_table
 from evoreserve.config import Config
-from evoreserve.evaluation.backtest import Backtest, Standing, gather, run_holdouts
-from evoreserve.evaluation.holdout import Holdout, holdout
+from evoreserve.evaluation.backtest import Backtest, Standing, dates_of, gather, run_holdouts
+from evoreserve.evaluation.holdout import Holdout, holdouts
 from evoreserve.evaluation.scores import Scores
 
 if TYPE_CHECKING:
@@ -28,7 +29,11 @@ PLOT_ROWS, PLOT_COLUMNS = 20, 50
 @click.command(cls=PassingCommand)
 @click.argument("file")
 @click.option(
-    "--as-of", metavar="PERIOD", required=True, help="Forecast from the cells valued up to this period."
+    "--as-of",
+    metavar="PERIODS",
+    required=True,
+    multiple=True,
+    help="Forecast from the cells valued up to this period. Give several like 2021,2023, or repeat it.",
 )
 @json_option
 @modelling_options
@@ -37,86 +42,125 @@ PLOT_ROWS, PLOT_COLUMNS = 20, 50
     "--scratch", metavar="DIR", help="With --runner: a folder or s3:// address that the workers share."
 )
 def command(
-    file: str, as_of: str, as_json: bool, config: Config, runner: "Runner | None", scratch: str | None
+    file: str,
+    as_of: tuple[str, ...],
+    as_json: bool,
+    config: Config,
+    runner: "Runner | None",
+    scratch: str | None,
 ) -> None:
     """Forecast each portfolio in FILE from what was known at --as-of, and score it against the rest.
 
-    With --json there is a line for each portfolio, and a last one with the scores overall and by group.
+    With --json there is a line for each portfolio and date, and a last one with the scores overall, by group,
+    by date and by band of steadiness.
     """
-    reading, _, settings = prepare(file, as_of, config)
+    dates = dates_of(as_of)
+    reading, _, settings = prepare(file, dates[0], config)
     describe(reading)
     if runner is None:
-        trials = run_holdouts(reading.events, as_of, settings, config.threads)
+        trials = run_holdouts(reading.events, dates, settings, config.threads)
         outcome = gather(progress(trials, "Portfolios", len(reading.events)))
     else:
         from stream.beam.batch import map_tables
 
-        work = partial(holdout, as_of=as_of, settings=settings, threads=config.threads or 1)
+        work = partial(holdouts, dates=dates, settings=settings, threads=config.threads or 1)
         with TemporaryDirectory() as local:
-            outcome = gather(map_tables(work, Holdout, reading.events, runner, scratch or local))
+            outcome = gather(map_tables(work, list[Holdout], reading.events, runner, scratch or local))
     if as_json:
         print_json(outcome.trials)
-        click.echo(msgspec.json.encode({"overall": outcome.overall, "groups": outcome.groups}))
+        click.echo(
+            msgspec.json.encode({key: each for key, each in asdict(outcome).items() if key != "trials"})
+        )
     else:
         _print(outcome)
 
 
 def _print(outcome: Backtest) -> None:
-    headers = [
-        "Portfolio",
-        "Paid",
-        "Outcome",
-        "Forecast",
-        "SD",
-        "Percentile",
-        "Mack",
-        "Its SD",
-        "Its percentile",
-    ]
-    print_table(headers, [[_trial_row(each) for each in outcome.trials]])
+    _print_trials(outcome)
+    compared = [each.run_off for each in outcome.trials if each.run_off]
+    if len(compared) >= 5:
+        _heading("P-P plot of the outcomes: ● evoreserve, x Mack. A calibrated method follows the dots.")
+        ours = [each.model.percentile for each in compared]
+        click.echo("\n".join(pp_plot(ours, [each.mack.percentile for each in compared if each.mack])))
+    headers = ["Method", "Count", "KS", "Coverage 50%", "Coverage 90%", "CRPS", "MAPE", "Reserve MAPE"]
+    _heading("Each step's forecast of the next diagonal")
+    print_table(["Group", *headers], [_standing_rows("all", outcome.overall.next_diagonals)], names=2)
+    if len(compared) >= 5 and outcome.bands:
+        _heading("The ranges to the horizon, by how steady the book is")
+        columns = [
+            "Mack's CV",
+            "Method",
+            "Count",
+            "CV",
+            "Log-SD of the error",
+            "Coverage 50%",
+            "Coverage 90%",
+        ]
+        print_table(columns, [_band_rows(*each) for each in outcome.bands.items()], names=2)
+    if len(outcome.dates) > 1:
+        _heading("The forecast to the horizon, by date")
+        sections = [_standing_rows(date, tally.run_off) for date, tally in outcome.dates.items()]
+        print_table(["As of", *headers], sections, names=2)
+    _heading("The forecast to the horizon")
+    tallies = [*outcome.groups.items(), ("all", outcome.overall)]
+    print_table(["Group", *headers], [_standing_rows(name, each.run_off) for name, each in tallies], names=2)
+
+
+def _heading(text: str) -> None:
+    click.secho(f"\n{text}\n", bold=True)
+
+
+def _print_trials(outcome: Backtest) -> None:
+    headers = ["Portfolio", "As of", "Paid", "Outcome", "Forecast", "SD", "Percentile"]
+    methods = ["Mack", "Incurred CL"] if outcome.overall.run_off.incurred_chain_ladder else ["Mack"]
+    headers += [text for method in methods for text in (method, "Its SD", "Its percentile")]
+    print_table(headers, [[_trial_row(each)[: len(headers)] for each in outcome.trials]], names=2)
     for each in outcome.trials:
         for warning in each.warnings:
             click.echo(printable(f"Warning: {each.portfolio}: {warning}"))
-    compared = [each.run_off for each in outcome.trials if each.run_off]
-    if len(compared) >= 5:
-        click.secho(
-            "\nP-P plot of the outcomes: ● evoreserve, x Mack. A calibrated method follows the dots.\n",
-            bold=True,
-        )
-        ours, macks = (
-            [each.model.percentile for each in compared],
-            [each.mack.percentile for each in compared if each.mack],
-        )
-        click.echo("\n".join(pp_plot(ours, macks)))
-    tallies = [*outcome.groups.items(), ("all", outcome.overall)]
-    headers = ["Group", "Method", "Count", "KS", "Coverage", "CRPS", "MAPE", "Reserve MAPE"]
-    click.secho("\nEach step's forecast of the next diagonal\n", bold=True)
-    print_table(headers, [_standing_rows("all", outcome.overall.next_diagonals)], names=2)
-    click.secho("\nThe forecast to the horizon\n", bold=True)
-    print_table(headers, [_standing_rows(name, tally.run_off) for name, tally in tallies], names=2)
 
 
-def _trial_row(holdout: Holdout) -> list[str]:
-    if holdout.run_off is None:
-        return [holdout.portfolio]
-    ours, mack = holdout.run_off.model, holdout.run_off.mack
+def _trial_row(trial: Holdout) -> list[str]:
+    row = [trial.portfolio, trial.as_of]
+    if trial.run_off is None:
+        return row
+    ours = trial.run_off.model
     money = f"z,.{decimals_for(ours.outcome)}f"
-    row = [holdout.portfolio, format(ours.paid, money), format(ours.outcome, money)]
-    for score in (ours, mack) if mack else (ours,):
-        row += [format(score.mean, money), format(score.sd, money), f"{score.percentile:.1%}"]
+    row += [format(ours.paid, money), format(ours.outcome, money)]
+    for each in (ours, trial.run_off.mack, trial.run_off.incurred_chain_ladder):
+        row += [f"{each.mean:{money}}", f"{each.sd:{money}}", f"{each.percentile:.1%}"] if each else [""] * 3
     return row
 
 
+def _methods(standing: Standing) -> list[tuple[str, Scores]]:
+    """Ours is repeated for a chain ladder that covers fewer forecasts, so that like stands beside like."""
+    methods, ours = [("evoreserve", standing.model)], standing.model
+    for name, theirs, beside in (
+        ("Mack", standing.mack, standing.model_beside_mack),
+        ("incurred chain ladder", standing.incurred_chain_ladder, standing.model_beside_incurred),
+    ):
+        if beside and beside != ours:
+            methods.append((f"evoreserve where {name} fits", ours := beside))
+        methods.append((name, theirs))
+    return [(name, each) for name, each in methods if each]
+
+
+def _figures(style: str, *values: float | None) -> list[str]:
+    return ["" if value is None else format(value, style) for value in values]
+
+
 def _standing_rows(group: str, standing: Standing) -> Iterator[list[str]]:
-    methods: list[tuple[str, Scores | None]] = [("evoreserve", standing.model), ("Mack", standing.mack)]
-    if standing.model_beside_mack != standing.model:
-        methods.insert(1, ("evoreserve where Mack fits", standing.model_beside_mack))
-    for name, each in methods:
+    for name, each in _methods(standing):
+        coverages = _figures(".3f", each.coverage_50, each.coverage)
+        errors = _figures(".2%", each.crps, each.mape, each.reserve_mape)
+        yield [group, name, f"{each.count:,}", f"{each.ks:.1f}", *coverages, *errors]
+
+
+def _band_rows(band: str, standing: Standing) -> Iterator[list[str]]:
+    for name, each in (("evoreserve", standing.model), ("Mack", standing.mack)):
         if each:
-            shares = [
-                "" if share is None else f"{share:.2%}" for share in (each.crps, each.mape, each.reserve_mape)
-            ]
-            yield [group, name, f"{each.count:,}", f"{each.ks:.1f}", f"{each.coverage:.3f}", *shares]
+            figures = _figures(".3f", each.cv, each.error_log_sd, each.coverage_50, each.coverage)
+            yield [band, name, f"{each.count:,}", *figures]
 
 
 def pp_plot(ours: Sequence[float], macks: Sequence[float]) -> list[str]:

@@ -1,6 +1,7 @@
 import json
 
 import chainladder
+import msgspec
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -8,8 +9,10 @@ from scipy import integrate, stats
 
 import evoreserve
 from evoreserve.cli.main import main
-from evoreserve.evaluation.mack import mack
+from evoreserve.evaluation.backtest import gather
+from evoreserve.evaluation.holdout import Forecasts, Holdout
 from evoreserve.evaluation.scores import combine, score_lognormal, score_scenarios
+from evoreserve.evidence.mack import mack
 
 QUICK = {"particles": 64, "scenarios": 500}
 FLAGS = ["--particles", "64", "--scenarios", "500"]
@@ -124,3 +127,50 @@ def test_learnt_priors_use_no_hidden_cell_and_sharpen_a_young_triangle(tmp_path)
         for config in (None, tmp_path / "1.toml")
     )
     assert learnt.overall.run_off.model.crps < default.overall.run_off.model.crps / 2
+
+
+def test_several_dates_give_what_each_gives_alone_and_count_a_step_once(tmp_path):
+    file = write_squares(tmp_path / "squares.csv", 2)
+    ran = CliRunner().invoke(
+        main, ["backtest", file, "--as-of", "2006,2004", "--as-of", "2004", "--json", *FLAGS]
+    )
+    *trials, summary = map(json.loads, ran.stdout.splitlines())
+    for date in ("2004", "2006"):
+        alone = json.loads(msgspec.json.encode(evoreserve.backtest(file, as_of=int(date), **QUICK)))
+        assert [each for each in trials if each["as_of"] == date] == alone["trials"]
+        assert summary["dates"][date] == alone["overall"]
+    assert summary["overall"]["run_off"]["model"]["count"] == 4
+    assert summary["overall"]["next_diagonals"] == alone["overall"]["next_diagonals"]
+
+
+def test_a_band_holds_the_books_with_its_mack_cv_and_gives_their_coverage_cv_and_error():
+    def trial(mack_cv, later):
+        ours, macks = (score_lognormal(0.0, 100.0, 100 * cv, later) for cv in (0.2, mack_cv))
+        return [Holdout(portfolio=str(later), run_off=Forecasts("1", ours, macks))]
+
+    bands = gather([trial(0.05, 100.0), trial(0.059, 125.0), trial(0.03, 50.0), trial(0.25, 90.0)]).bands
+    assert {name: each.model.count for name, each in bands.items()} == {"under 6%": 3, "over 25%": 1}
+    steady = bands["under 6%"].model
+    assert (steady.coverage_50, steady.coverage, steady.cv, steady.error_log_sd) == pytest.approx(
+        (1 / 3, 2 / 3, 0.2, stats.tstd(np.log([1, 1.25, 0.5])))
+    )
+
+
+@pytest.mark.parametrize("last_diagonal", [10, 7])
+def test_the_incurred_chain_ladder_forecasts_payments_exactly_if_it_is_the_truth(tmp_path, last_diagonal):
+    """Also where the file ends while origins are still open, and whether or not our forecast is paid-only."""
+    rows = ["origin,development,cumulative,incurred"] + [
+        f"{2001 + i},{j + 1},{(9 + i) * (1 - 0.7 ** (j + 1))},{(9 + i) * (1 - 0.3 ** (j + 1))}"
+        for i, j in np.ndindex(6, 6)
+        if i + j <= last_diagonal
+    ]
+    (file := tmp_path / "square.csv").write_text("\n".join(rows))
+    both, paid = (
+        evoreserve.backtest(file, as_of=2006, paid_only=flag, **QUICK).trials[0].run_off
+        for flag in (False, True)
+    )
+    assert both.incurred_chain_ladder.mean == pytest.approx(both.model.outcome)
+    assert paid.incurred_chain_ladder == both.incurred_chain_ladder
+    assert paid.model.mean != both.model.mean
+    shown = CliRunner().invoke(main, ["backtest", str(file), "--as-of", "2005,2006", *FLAGS]).stdout
+    assert all(words in shown for words in ("Incurred CL", "incurred chain ladder", "by date"))

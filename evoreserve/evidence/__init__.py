@@ -1,0 +1,1 @@
+"""The classical methods beside our reserve, and what makes the two differ."""
