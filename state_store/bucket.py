@@ -83,8 +83,9 @@ class BucketStorage:
             except (*_ABSENT, *_DENIED):
                 raise
             except exceptions.BaseError:
-                with suppress(*_ABSENT):
-                    return self._clients[PATIENCE_SECONDS].get(key).attributes.get(_MARK) == mark
+                # The read has its own retries: a server may hang up after each PUT that it refuses.
+                with suppress(FileNotFoundError):
+                    return self._request(key, lambda other: other.get(key).attributes.get(_MARK)) == mark
                 raise
             return True
 

@@ -1,5 +1,6 @@
 """Storage in an S3 bucket, against moto, so that it is tested on a machine without MinIO too."""
 
+import json
 import sys
 import threading
 from itertools import cycle
@@ -48,7 +49,9 @@ def test_the_commands_give_the_same_bytes_on_s3_as_on_a_disk(s3, tmp_path):
     assert run("show", "--store", store, "--history", "--json").stdout == on_disk
     assert "is sound" in run("verify", "--store", store).stdout
     run("rebuild", "--store", store, "--to", tmp_path / "copy")
-    assert history(tmp_path / "copy", "motor") == history(store, "motor")
+    assert [*map(json.loads, history(tmp_path / "copy", "motor"))] == [
+        json.loads(result) | {"recomputed": True} for result in history(store, "motor")
+    ]
 
 
 def test_two_writers_make_one_history(s3, tmp_path):

@@ -131,6 +131,17 @@ def test_replay_and_the_daemon_publish_every_result_when_every_request_fails_onc
     assert published == clean[0]
 
 
+def test_a_taken_key_is_known_though_the_request_after_each_refusal_is_lost(server, proxy):
+    """MinIO hangs up after a 412, and a busy client sends its next request before it notices."""
+    storage = open_storage(server.new_store())
+    storage.create("key", b"first")
+    proxy.reset(
+        lambda number, _: number > 1 and proxy.requests[-2].startswith("PUT") and "dropped before it lands"
+    )
+    with pytest.raises(FileExistsError):
+        storage.create("key", b"second")
+
+
 def test_another_writers_equal_bytes_are_not_taken_for_ours(server, proxy):
     storage = open_storage(server.new_store())
     storage.create("key", b"same")
