@@ -56,8 +56,12 @@ def assumptions_in(source: str | Path | Mapping[str, Any] | None, flags: Mapping
             f"{place}{name!r} cannot change in a live store, which takes only `judgement`, `horizon` and "
             "`discount`. Leave it out, or use `evoreserve rebuild`."
         )
-    if isinstance(keys.get("horizon"), str) and keys["horizon"].isdecimal():
-        keys["horizon"] = int(keys["horizon"][:9])
+    if isinstance(horizon := keys.get("horizon"), str) and horizon != "auto":
+        if not horizon.isdecimal():
+            raise InputError(
+                f"{place}horizon is {horizon!r}. Give the last development to forecast, or auto."
+            )
+        keys["horizon"] = int(horizon[:9])
     if isinstance(keys.get("discount"), str) and keys["discount"] == "none":
         keys["discount"] = []
     words = {"horizon": keys.pop("horizon")} if keys.get("horizon") == "auto" else {}

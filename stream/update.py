@@ -95,7 +95,8 @@ def withdrawn(
         horizon = before.horizon if after.settings.horizon == before.settings.horizon else after.horizon
         rebased = under(before, after.settings, horizon, threads)
     moved = movement(Position(before, published), Position(after), rebased=rebased, corrected=after)
-    return after, msgspec.structs.replace(result, movement=moved)
+    warnings = (*_about_what_is_left(before, after), *result.warnings)
+    return after, msgspec.structs.replace(result, movement=moved, warnings=warnings)
 
 
 def _result(
@@ -165,6 +166,16 @@ def _about_the_basis(state: State, basis: State) -> Iterator[str]:
         )
     elif state.ledger and basis.horizon != state.horizon:
         yield f"The horizon follows the data, and moves from development {state.horizon} to {basis.horizon}."
+        if basis.settings.judgement.about(state.portfolio).tail:
+            yield f"The tail factor now applies from development {basis.horizon}. Judge it again if it is too high."
+
+
+def _about_what_is_left(before: State, after: State) -> Iterator[str]:
+    if before.ledger and after.ledger and after.timeline != before.timeline:
+        yield (
+            f"The portfolio now has {after.timeline}, and the horizon is {after.horizon}. A judgement that names "
+            "a development or a horizon is read in those periods, so check the ones that came later."
+        )
 
 
 def revalued(state: State, result: Result, threads: int | None = None) -> Result:

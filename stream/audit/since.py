@@ -32,6 +32,7 @@ def movement_since(signed: Position, state: State, latest: Result, threads: int 
     """Only the two ends count, so a mistake that came and was put right in between leaves no trace.
 
     The signed cells are corrected first, then the new cells are added, and last the assumptions are changed.
+    A horizon that has followed the data moves before all of these, as it does in `update`.
     """
     closing, timeline = Position(state, latest), common_timeline(signed.state.timeline, state.timeline)
     if timeline is None:  # Every signed cell was withdrawn, and others came in another form.
@@ -42,6 +43,8 @@ def movement_since(signed: Position, state: State, latest: Result, threads: int 
 
     rebased = signed.state if timeline == signed.state.timeline else refit(state_on(timeline, signed.state))
     now = state if timeline == state.timeline else refit(state_on(timeline, state))
+    if now.settings.horizon is None:
+        rebased = under(rebased, rebased.settings, now.horizon, threads)
     ledger = corrected_ledger(rebased.ledger, now.ledger)
     corrected = None if ledger == rebased.ledger else refit(replace(rebased, ledger=ledger))
     developed = under(now, rebased.settings, rebased.horizon, threads)

@@ -63,5 +63,5 @@ def keys_of(commit: Commit) -> MessageKeys:
 
 
 def horizon_of(commit: Commit) -> int:
-    """The horizon of a commit's result, which its settings may have left to the data."""
+    """The horizon of a commit's result, which its settings may have left to the data; 0 with no cell left."""
     return msgspec.json.decode(commit.result, type=_Reach).horizon

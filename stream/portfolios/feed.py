@@ -28,6 +28,13 @@ def logged(commits: Iterable[Commit]) -> list[Logged]:
     return [(message_of(commit), note_of(commit)) for commit in commits]
 
 
+def event_of(message: Message, note: Note) -> Event | Assumptions:
+    """What `update` was given to make a commit's result."""
+    event = note.event or respelt(message, note.lines)
+    assert isinstance(event, Event | Assumptions)
+    return event
+
+
 def with_horizon(state: State, note: Note) -> State:
     """The state with the choice of horizon that a commit's writer made, if any."""
     if note.horizon is None:
@@ -63,7 +70,8 @@ class Feed:
         """Fitted, with no forecast. No guard is asked, since each of these events was taken once."""
         state = State(name, settings)
         for event, note in self.events():
-            state = absorbed(with_horizon(state, note), event, threads)
+            state = with_horizon(state, note)
+            state = state if event is None else absorbed(state, event, threads)
         return state
 
     def aggregator(self) -> Aggregator:
@@ -77,7 +85,8 @@ class Feed:
                 self._aggregator = with_cells(self._aggregator, event)
         return self._aggregator
 
-    def events(self) -> Iterator[tuple[Event | Assumptions, Note]]:
+    def events(self) -> Iterator[tuple[Event | Assumptions | None, Note]]:
+        """Where a withdrawn event let the horizon follow the data, its note stays: later events relied on it."""
         reaches, closed = self._reaches(), None
         as_logged = (
             not any(isinstance(message, Withdrawal) for message, _ in self.messages) and not self.withdrawn
@@ -86,6 +95,8 @@ class Feed:
             has_closed = isinstance(message, Payments) and note.closed != closed
             closed = note.closed if isinstance(message, Payments | Withdrawal) else closed
             if message.id in self.withdrawn:
+                if note.horizon == "auto":
+                    yield None, note
                 continue
             message = respelt(message, known_spellings(note.lines, self._lines))
             if isinstance(message, Assumptions):

@@ -30,7 +30,8 @@ class SettingsPolicy:
 
         What an event has changed since the portfolio started may be given as it is now, or as it was then.
         """
-        stored, portfolio = replace(settings_of(commit), horizon=horizon_of(commit)), commit.portfolio
+        stored, portfolio = settings_of(commit), commit.portfolio
+        stored = replace(stored, horizon=horizon_of(commit) or stored.horizon)
         names = [name for name in Settings.__struct_fields__ if self._differs(name, stored)]
         if names:
             first = settings_of(next(each for each in log.commits() if each.has_result))

@@ -49,9 +49,9 @@ def _check(store: Store, log: Log, repair: bool) -> Finding:
     finding = verify(log)
     if not (repair and finding.damaged_checkpoints and finding.portfolio) or finding.faults:
         return finding
-    from stream.portfolios.portfolio import Portfolio
     from stream.portfolios.settings_policy import SettingsPolicy
+    from stream.portfolios.stored import StoredPortfolio
 
-    Portfolio(store, finding.portfolio, SettingsPolicy()).repair()
+    StoredPortfolio(store, finding.portfolio, SettingsPolicy()).repair()
     note(f"Rebuilt the checkpoint of {finding.portfolio} from its log.")
     return verify(log)

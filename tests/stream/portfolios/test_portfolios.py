@@ -8,6 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 import stream.portfolios.portfolio
+import stream.portfolios.stored
 from filters.errors import InputError
 from filters.smc.state import State
 from state_store.errors import DamagedStore, UnusableStore
@@ -191,9 +192,8 @@ def test_recovery_takes_only_the_commits_after_the_checkpoint(tmp_path, monkeypa
     filled(tmp_path, EVENTS[:2])
     take(opened(tmp_path), EVENTS[2])
     taken = []
-    monkeypatch.setattr(
-        stream.portfolios.portfolio, "update", lambda *a: (taken.append(a[1].id), update(*a))[1]
-    )
+    for module in (stream.portfolios.portfolio, stream.portfolios.stored):
+        monkeypatch.setattr(module, "update", lambda *a: (taken.append(a[1].id), update(*a))[1])
     filled(tmp_path, EVENTS[3:4])
     assert taken == ["close-2003", "close-2004"]
 
