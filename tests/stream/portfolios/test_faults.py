@@ -21,6 +21,9 @@ EVENTS = [
     SECOND,
     {"id": "close", "portfolio": "home", "close": 2001},
     FIRST | {"id": "fix", "cells": [FIRST["cells"][0] | {"incremental": 240.0}]},
+    {"id": "judge", "portfolio": "motor", "horizon": 3},
+    {"id": "sign", "portfolio": "motor", "sign": "2002"},
+    {"id": "undo", "portfolio": "motor", "withdraw": ["fix"]},
 ]
 
 
