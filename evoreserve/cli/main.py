@@ -14,6 +14,7 @@ from state_store.errors import DamagedStore
 COMMANDS = {
     "demo": ("service.demo", "Stream the Ontario triangles through the daemon and watch the reserve move."),
     "estimate": ("analysis.estimate", "Reserves for each portfolio in a file. Stores nothing."),
+    "inspect": ("analysis.inspect", "What each block of a file is taken for, and why. Fits nothing."),
     "replay": ("service.replay", "Feed a file into a store, a diagonal or a row at a time."),
     "serve": ("service.serve", "The daemon: take events from an inbox, HTTP or Kafka."),
     "show": ("service.show", "The latest results in a store, or all of them."),

@@ -3,26 +3,29 @@
 A closed period's cell with no payment is a zero, which is an observation. A payment for a closed period
 changes a released cell, which the filter takes as a restatement. A line may open with a triangle and go on
 with payments, but no period takes both: neither could be told to include the other.
+
+Reserve transactions are changes in the case reserve. They are added to the balance that the triangle ended with.
 """
 
 import datetime
 from dataclasses import dataclass, field, replace
-from decimal import Context, Decimal
+from decimal import Decimal
 from typing import Literal, NamedTuple, cast
 
+import numpy as np
 from msgspec import Struct
 
 from filters import limits
 from filters.errors import InputError
+from filters.triangle.ledger import CaseEntry, Entry, Row
 from filters.triangle.periods import Timeline, parse_period
 from stream.events.cells import Cell, Event
 from stream.events.diagonals import calendar_of
 from stream.events.payments import Payment, Payments, month_of, parse_day
+from stream.events.sums import EXACT, calendar_period, exact_sums
 
 MOST_CELLS = 250_000
 LONGEST_SILENCE_MONTHS = 24
-# Sums are exact, so they do not depend on the order of arrival, and a reversed payment leaves a true zero.
-_EXACT = Context(prec=400)
 
 
 class Key(NamedTuple):
@@ -46,9 +49,12 @@ class Aggregator:
     closed: int | None = None
     sums: dict[Key, Decimal] = field(default_factory=dict)
     exposures: dict[tuple[str, int], float] = field(default_factory=dict)
-    released: dict[Key, tuple[float | None, float | None]] = field(default_factory=dict)
+    reserve_changes: dict[Key, Decimal] = field(default_factory=dict)
+    released: dict[Key, Cell] = field(default_factory=dict)
     # The latest calendar period of each (line, origin) that was given as a cell.
     tabled: dict[tuple[str, int], int] = field(default_factory=dict)
+    # What those cells said, for the case reserves that they end with.
+    rows: dict[tuple[str, int], Row] = field(default_factory=dict)
 
     def with_cells(self, event: Event) -> "Aggregator":
         """Note an event of cells, which must keep to the periods before a line's payments."""
@@ -57,16 +63,22 @@ class Aggregator:
             key, calendar = (cell.line, parse_period(cell.origin).number), calendar_of(cell, timeline)
             if calendar >= starts.get(cell.line, calendar + 1):
                 raise InputError(
-                    f"line {cell.line!r} is gathered from payments since "
+                    f"line {cell.line!r} is added up from payments since "
                     f"{timeline.calendar_label(starts[cell.line])}, so it takes no cell for origin "
                     f"{cell.origin}, development {cell.development}. Send the difference as a payment."
                 )
             tabled[key] = max(calendar, tabled.get(key, calendar))
-        return replace(self, timeline=timeline, tabled=tabled)
+        rows = dict(self.rows)
+        for cell in event.cells:
+            key = cell.line, parse_period(cell.origin).number
+            rows[key] = _with_cell(rows.get(key, Row()), cell)
+        return replace(self, timeline=timeline, tabled=tabled, rows=rows)
 
     def with_payments(self, message: Payments) -> "Aggregator":
         timeline = self._timeline_of(message)
-        sums, exposures, ends = dict(self.sums), dict(self.exposures), self._table_ends()
+        exposures, ends = dict(self.exposures), self._table_ends()
+        paid: list[tuple[Key, float]] = []
+        reserved: list[tuple[Key, float]] = []
         for payment in message.payments:
             key = _key_of(payment, timeline)
             if key.calendar <= ends.get(key.line, -1):
@@ -74,12 +86,15 @@ class Aggregator:
                     f"line {key.line!r} was given as cells up to {timeline.calendar_label(ends[key.line])}, "
                     f"so it takes no payment of {payment.date}. Send the corrected cell."
                 )
-            sums[key] = _EXACT.add(sums.get(key, Decimal(0)), Decimal(repr(payment.amount)))
+            paid.append((key, 0.0 if payment.is_reserve else payment.amount))
+            if payment.is_reserve:
+                reserved.append((key, payment.amount))
             if payment.exposure is not None:
                 exposures[key.line, key.origin] = payment.exposure
+        sums, changes = _added(self.sums, paid), _added(self.reserve_changes, reserved)
         if len({key.line for key in sums}) > limits.LINES:
             raise InputError(f"a portfolio holds at most {limits.LINES} lines. Split it.")
-        return replace(self, timeline=timeline, sums=sums, exposures=exposures)
+        return replace(self, timeline=timeline, sums=sums, reserve_changes=changes, exposures=exposures)
 
     def closed_by(self, message: Payments, lateness_days: int | None) -> int | None:
         """The last closed calendar period, once an event's `close`, watermark and newest payment count."""
@@ -96,7 +111,7 @@ class Aggregator:
             newest = parse_day(max(payment.date for payment in message.payments))
             day = datetime.date.fromordinal(max(1, newest.toordinal() - lateness_days))
             ends.append(month_of(day) + timeline.lead)
-        closed = _period_of(max(ends), timeline) - 1 if ends else None
+        closed = calendar_period(max(ends), timeline) - 1 if ends else None
         if closed is None or (self.closed is not None and closed <= self.closed):
             return self.closed
         self._check_silence(closed, timeline)
@@ -124,7 +139,7 @@ class Aggregator:
             timeline, released = release.event.timeline, dict(released)
             for cell in release.event.cells:
                 key = Key(cell.line, parse_period(cell.origin).number, calendar_of(cell, timeline))
-                released[key] = cell.incremental, cell.exposure
+                released[key] = cell
         return replace(self, closed=release.closed, released=released)
 
     def _agreed(self, timeline: Timeline) -> Timeline:
@@ -166,7 +181,7 @@ class Aggregator:
         return ends
 
     def _starts(self) -> dict[str, int]:
-        """Each paying line's first gathered period: the one after its cells, or that of its first payment."""
+        """Each paying line's first period of payments: the one after its cells, or that of its first payment."""
         starts: dict[str, int] = {}
         for key in self.sums:
             starts[key.line] = min(key.calendar, starts.get(key.line, key.calendar))
@@ -193,36 +208,52 @@ class Aggregator:
         ]
         if sum(len(calendars) for _, _, calendars in spans) > MOST_CELLS:
             raise InputError(f"the payments span more than {MOST_CELLS:,} cells. Check origins and dates.")
+        reserved: dict[str, int] = {}  # The period from which each line has case reserves.
+        for key in self.reserve_changes:
+            reserved[key.line] = min(key.calendar, reserved.get(key.line, key.calendar))
         cells = []
         for line, origin, calendars in spans:
-            exposure = self.exposures.get((line, origin))
-            for calendar in calendars:
-                key, development = Key(line, origin, calendar), calendar - timeline.calendar(origin, 1) + 1
-                amount = float(self.sums.get(key, 0))
-                if development <= limits.DEVELOPMENTS and self.released.get(key) != (amount, exposure):
-                    label = timeline.origin_label(origin)
-                    cells.append(
-                        Cell(
-                            line=line,
-                            origin=label,
-                            development=development,
-                            incremental=amount,
-                            exposure=exposure,
-                        )
-                    )
+            first = timeline.calendar(origin, 1)
+            opening = self.rows.get((line, origin), Row()).case_reserves.get(calendars.start - first, 0.0)
+            balance = Decimal(repr(opening))
+            for calendar in range(calendars.start, min(calendars.stop, first + limits.DEVELOPMENTS)):
+                key = Key(line, origin, calendar)
+                balance = EXACT.add(balance, self.reserve_changes.get(key, 0))
+                cell = Cell(
+                    line=line,
+                    origin=timeline.origin_label(origin),
+                    development=calendar - first + 1,
+                    incremental=float(self.sums.get(key, 0)),
+                    exposure=self.exposures.get((line, origin)),
+                    case_reserve=float(balance) if calendar >= reserved.get(line, last + 1) else None,
+                )
+                if self.released.get(key) != cell:
+                    cells.append(cell)
         return tuple(cells)
 
 
-def _period_of(month: int, timeline: Timeline) -> int:
-    """The calendar period that holds a month, which is counted on the scale of `Timeline.calendar_end`."""
-    return (month - timeline.first_age) // timeline.development_months + 1
+def _added(sums: dict[Key, Decimal], amounts: list[tuple[Key, float]]) -> dict[Key, Decimal]:
+    codes: dict[Key, int] = {}
+    cells = np.array([codes.setdefault(key, len(codes)) for key, _ in amounts], np.intp)
+    totals = exact_sums(cells, np.array([amount for _, amount in amounts], float), len(codes))
+    return sums | {key: EXACT.add(sums.get(key, 0), total) for key, total in zip(codes, totals, strict=True)}
+
+
+def _with_cell(row: Row, cell: Cell) -> Row:
+    paid = {entry.development: entry for entry in row.entries}
+    case = {entry.development: entry for entry in row.case_entries}
+    if cell.amount is not None:
+        paid[cell.development] = Entry(cell.development, cell.amount, cell.cumulative is not None)
+    if cell.case_amount is not None:
+        case[cell.development] = CaseEntry(cell.development, cell.case_amount, cell.incurred is not None)
+    return Row(tuple(paid[j] for j in sorted(paid)), None, tuple(case[j] for j in sorted(case)))
 
 
 def _key_of(payment: Payment, timeline: Timeline) -> Key:
     origin, month = payment.period, month_of(parse_day(payment.date)) + timeline.lead
     if month < origin.end - origin.months:
         raise InputError(f"the payment of {payment.date} is before its origin, {origin}. Check the two.")
-    calendar = _period_of(month, timeline)
+    calendar = calendar_period(month, timeline)
     if calendar - timeline.calendar(origin.number, 1) >= limits.DEVELOPMENTS:
         raise InputError(
             f"the payment of {payment.date} is more than {limits.DEVELOPMENTS} periods after its origin, "

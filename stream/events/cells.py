@@ -93,9 +93,23 @@ class Event(Audited, frozen=True, kw_only=True, forbid_unknown_fields=True, omit
         return Timeline(origin_months, development_months, self.first_age or development_months, year_end)
 
 
+def _number(text: str) -> int | float:
+    """pandas writes a whole number as `1.0` once its column has held an empty cell."""
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 10_000 else number
+
+
+_WHOLE_NUMBERS = msgspec.json.Decoder(float_hook=_number)
+
+
 def parse_event(text: bytes | str, place: str = "event") -> Event:
     """Validate one JSON event. `place` says where it came from, for the error."""
     try:
-        return msgspec.json.decode(text, type=Event)
+        try:
+            return msgspec.json.decode(text, type=Event)
+        except msgspec.ValidationError as error:
+            if "got `float`" not in str(error):
+                raise
+            return msgspec.convert(_WHOLE_NUMBERS.decode(text), Event)
     except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
         raise InputError(f"{place}: {error}") from None

@@ -14,6 +14,20 @@ from stream.events.audit import Audited, Name
 
 _DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
+TransactionType = Literal["payment", "recovery", "reserve"]
+_PART = "indemnity|ind|loss|claim|expenses?|exp|alae|lae|dcc|legal|medical|fees?|costs?"
+_AROUND = f"{_PART}|partial|part|final|interim|initial|new|case|change|chg|movement|adjustment|adj|increase|decrease"
+_TYPES: dict[TransactionType, re.Pattern[str]] = {
+    "payment": re.compile(
+        f"(({_AROUND}) )*(payments?|paid|pay|pmt|pymt|paymt|pd|cheque|check|settlement)( ({_AROUND}))*"
+        "|indemnity|expenses?|alae|(legal )?fees?"
+    ),
+    "recovery": re.compile("recovery|recoveries|recov|salvage|subrogation|subro|refund|void|reversal"),
+    "reserve": re.compile(
+        f"(({_AROUND}) )*(reserves?|res|rsv|rsrv|resv|estimates?|est|outstanding|os|o s|case)( ({_AROUND}))*"
+    ),
+}
+
 
 def parse_day(text: str) -> datetime.date:
     try:
@@ -29,8 +43,17 @@ def month_of(day: datetime.date) -> int:
     return day.year * 12 + day.month - 1
 
 
+def transaction_type(code: str) -> TransactionType | None:
+    """What a claims system's code stands for; None unless that is plain. `R` could be two things."""
+    text = " ".join(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", code[:80]).casefold()))
+    return next((name for name, pattern in _TYPES.items() if pattern.fullmatch(text)), None)
+
+
 class Payment(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
-    """An amount paid on `date` for an accident of the period `origin`. A recovery is negative."""
+    """An amount paid on `date` for an accident of the period `origin`. A recovery is negative.
+
+    With the `type` `reserve`, or a code such as `RES`, the amount is a change in the case reserve instead.
+    """
 
     line: Name = "all"
     origin: str | int
@@ -38,6 +61,7 @@ class Payment(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omi
     amount: float
     exposure: float | None = None
     claim: Name | None = None
+    type: Name | None = None
 
     def __post_init__(self) -> None:
         parse_period(self.origin)
@@ -45,6 +69,16 @@ class Payment(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omi
         for value in (self.amount, self.exposure):
             if value is not None and not (math.isfinite(value) and abs(value) <= limits.AMOUNT):
                 raise InputError(f"{value} is not an amount. Give a number within ±{limits.AMOUNT:g}.")
+        if self.type is not None and transaction_type(self.type) is None:
+            raise InputError(f"the type {self.type!r} is not known. Give `payment`, `recovery` or `reserve`.")
+        if self.type is not None and transaction_type(self.type) == "recovery" and self.amount > 0:
+            raise InputError(
+                f"the {self.type!r} of {self.date} is positive. Give a recovery as a negative amount."
+            )
+
+    @property
+    def is_reserve(self) -> bool:
+        return self.type is not None and transaction_type(self.type) == "reserve"
 
     @property
     def period(self) -> Period:

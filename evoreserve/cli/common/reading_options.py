@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import Any, get_args
 
 import click
+
+from stream.reading.options import Chosen, Reserves
 
 GRAIN = click.Choice(["year", "half", "quarter", "month"])
 
@@ -17,6 +19,25 @@ def _columns(ctx: click.Context, parameter: click.Parameter, pairs: tuple[str, .
             raise click.BadParameter(f'{pair!r} has no "=". Write it like origin="Loss Year".')
         columns[role.strip()] = header
     return columns
+
+
+def _measures(ctx: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    measures = {}
+    for pair in pairs:
+        label, equals, measure = pair.rpartition("=")
+        measures[label.strip()] = measure.strip().casefold().replace("-", "_")
+        if not equals or measures[label.strip()] not in get_args(Chosen):
+            raise click.BadParameter(
+                f"write {pair!r} like OS=case_reserve, with one of {', '.join(get_args(Chosen))}."
+            )
+    return measures
+
+
+def _scales(ctx: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, float]:
+    try:
+        return {label.strip(): float(factor) for label, factor in (pair.rsplit("=", 1) for pair in pairs)}
+    except ValueError:
+        raise click.BadParameter("write it like Property=1000, with a number after the =.") from None
 
 
 FLAGS = {
@@ -34,7 +55,29 @@ FLAGS = {
         multiple=True,
         metavar="ROLE=HEADER",
         callback=_columns,
-        help="Which column is the portfolio, line, origin, development, valuation, amount or exposure.",
+        help="Which column is the portfolio, line, origin, development, valuation, amount, incurred, "
+        "case_reserve or exposure.",
+    ),
+    "measures": click.option(
+        "--measure",
+        "measures",
+        multiple=True,
+        metavar="LABEL=MEASURE",
+        callback=_measures,
+        help=f"What a sheet, title or type code holds: {', '.join(get_args(Chosen))}. Repeatable.",
+    ),
+    "scales": click.option(
+        "--scale",
+        "scales",
+        multiple=True,
+        metavar="LABEL=FACTOR",
+        callback=_scales,
+        help="Multiply the amounts under a label, to convert a unit or a currency. Repeatable.",
+    ),
+    "reserve_amounts": click.option(
+        "--reserve-amounts",
+        type=click.Choice(get_args(Reserves)),
+        help="Reserve transactions are changes, new balances, or estimates that payments draw down.",
     ),
     "sheets": click.option(
         "--sheet",

@@ -4,6 +4,7 @@ import io
 import json
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -123,7 +124,7 @@ def read_object(source: Any, sheet: str = "") -> list[Table]:
     """A pandas, Polars or Arrow table, a NumPy triangle, a list of rows, or a table for each line."""
     place = f"the {type(source).__name__}" + (f" of line {sheet!r}" if sheet else "")
     if hasattr(source, "reset_index"):
-        return [_from_pandas(source, place, sheet)]
+        return _pandas_tables(source, place, sheet)
     if type(source).__name__ == "LazyFrame":
         source = source.collect()
     if isinstance(source, np.ndarray) and source.dtype.names:
@@ -162,6 +163,17 @@ def _from_array(array: Any, place: str, sheet: str) -> Table:
     return from_columns(
         ["origin", *range(1, developments + 1)], [list(range(1, origins + 1)), *cells], place, sheet
     )
+
+
+def _pandas_tables(frame: Any, place: str, sheet: str) -> list[Table]:
+    """A pivot of several values, such as paid and incurred, is a table for each, titled with its name."""
+    if frame.ndim == 2 and frame.columns.nlevels == 2 and frame.columns.get_level_values(1).has_duplicates:
+        names = frame.columns.get_level_values(0).unique()
+        if all(frame[name].ndim == 2 for name in names):
+            return [
+                replace(_from_pandas(frame[name], place, sheet), titles=(text_of(name),)) for name in names
+            ]
+    return [_from_pandas(frame, place, sheet)]
 
 
 def _from_pandas(frame: Any, place: str, sheet: str) -> Table:

@@ -16,10 +16,11 @@ from filters.errors import InputError
 from stream.reading.options import ReadOptions
 from stream.reading.parse.dates import is_period
 from stream.reading.parse.labels import Column, text_of
-from stream.reading.parse.layout import HEADER_ROWS, Table, check_widths, find_header, no_table, tables_in
+from stream.reading.parse.layout import Table, no_table
+from stream.reading.parse.sheets import HEADER_ROWS, check_widths, find_header, tables_in
 
 SMALL_BYTES = 2**20
-"""A larger file is parsed by Arrow, and holds one table."""
+"""A larger file is parsed by Arrow as one table, unless its first rows show several."""
 _DELIMITERS = ",;\t|"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -141,9 +142,13 @@ def read_text(
         content, options, start = recoded, plain, recoded[:SMALL_BYTES].decode(errors="ignore")
     delimiter = _delimiter(start, place, options)
     top = list(islice(_rows(start[:65_536], delimiter, place), HEADER_ROWS))
-    table = tables_in(
+    table, *others = tables_in(
         top[: max(len(top) - 1, (find_header(top, options) or 0) + 1)], place, options, delimiter=delimiter
-    )[0]
+    )
+    if others:
+        data = content if isinstance(content, bytes) else content.read_bytes()
+        rows = list(_rows(decode(data, place, None, warnings), delimiter, place, True))
+        return tables_in(rows, place, options, delimiter=delimiter)
 
     def load(labels: Collection[int], money: Collection[int]) -> dict[int, Column]:
         try:
@@ -151,7 +156,7 @@ def read_text(
         except pa.ArrowInvalid:  # Rows of other lengths, or a byte that is not UTF-8.
             return _parse_slowly(in_utf8(), table, [*labels, *money])
 
-    return [replace(table, load=load)]
+    return [replace(table, load=load, load_top=table.load)]
 
 
 def _parse_fast(

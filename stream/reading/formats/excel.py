@@ -14,7 +14,8 @@ from filters.errors import InputError
 from stream.reading.options import ReadOptions
 from stream.reading.parse.headers import listed
 from stream.reading.parse.labels import text_of
-from stream.reading.parse.layout import HEADER_ROWS, Table, exposures_by_line, no_table, tables_in
+from stream.reading.parse.layout import Table, no_table
+from stream.reading.parse.sheets import HEADER_ROWS, exposures_by_line, tables_in
 
 _CELL = re.compile(
     rb'<(?:\w+:)?c ([^>]*?)\br="([A-Z]{1,3})(\d+)"([^>]*?)(?<!/)>(.*?)</(?:\w+:)?c>', re.DOTALL

@@ -21,6 +21,33 @@ _PREFIX = re.compile(
     r"^(fy|fiscal( year)?|ay|uwy?|uy|py|cy|ye|year|accident year|as (at|of))[ _:-]*(?=[\d'a-z])"
 )
 _EXCEL_DAYS = range(10_000, 80_000)  # 1927 to 2119
+_FOOTNOTE = re.compile(
+    r"(?i)(?<=\w)(\s*(\((\d|[a-z])(, ?\w)*\)|\[\w\]|[*†‡¹²³⁴⁵⁶⁷⁸⁹⁽⁾]+|\.{2,}"
+    r"|\(?(unaudited|audited|restated|revised|provisional|note \d+)\)?))+$|^\d\d?\. +(?=\d{4}\b)"
+)
+_COUNT = re.compile(
+    r"(?:(?:development|dev|lag|age|year|yr|quarter|qtr|month|period|paid|cum|d[yqm]?|[xyqmtlpv]|n ?\+)[ _.-]*){0,4}"
+    r"(-?\d{1,4})(?:\.0+)?[ _.-]*(?:months?|mths?|mos?|m|years?|yrs?|y|quarters?|qtrs?|q|st|nd|rd|th|mois|monate?)?\.?"
+)
+_NUMBER_WORDS = {
+    word: number
+    for language in (
+        "one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen",
+        "un deux trois quatre cinq six sept huit neuf dix",
+        "ein zwei drei vier fünf sechs sieben acht neun zehn",
+        "un dos tres cuatro cinco seis siete ocho nueve diez",
+    )
+    for number, word in enumerate(language.split(), 1)
+} | {"a": 1, "einem": 1}
+_SPAN = r"(?:years?|quarters?|months?|ans?|années?|jahre?n?|años?)"
+_LATER = re.compile(
+    rf"\W*(?:(\w+) {_SPAN} (?:later|after\w*|on|plus tard|après|später|danach|después|más tarde)"
+    rf"|(?:after|après|nach) (\w+) {_SPAN})\W*"
+)
+_FIRST_CLOSE = re.compile(
+    r"\W*((as )?at |in |à |a |am |al |en )?(the |la )?(end|close|fin|ende|final|cierre) (of|de|des|del) \D+"
+    r"|\W*(in )?(the )?(same|initial) (year|estimate)\W*"
+)
 TIME_OF_DAY = r"[T ]\d\d?:\d\d.*$"
 
 
@@ -49,6 +76,46 @@ def whole_number(text: str) -> int | None:
         return None
     number = float(text.replace(",", "."))
     return int(number) if number.is_integer() and abs(number) < 1e15 else None
+
+
+def unmarked(label: str) -> str:
+    """`2014 (1)`, `2014*` or `2014 Unaudited` as `2014`."""
+    return _FOOTNOTE.sub("", label[:80].strip())
+
+
+@lru_cache(maxsize=65_536)
+def count_in(label: str) -> int | None:
+    """The lag or age in `3`, `Dev 3`, `36 months`, `Three years later` or `At end of accident year`."""
+    text = unmarked(label).casefold()
+    if (number := whole_number(text)) is not None:
+        return number
+    if found := _COUNT.fullmatch(text[:40]):
+        return int(found[1])
+    if found := _LATER.fullmatch(text):
+        word = found[1] or found[2]
+        return _NUMBER_WORDS.get(word, whole_number(word))
+    return 0 if _FIRST_CLOSE.fullmatch(text) else None
+
+
+def open_ended(label: str) -> int | None:
+    """The first lag of a last column such as `10 & +` or `120+`."""
+    found = re.fullmatch(
+        r"(?i)(?:>=|≥) ?(.+)|(.+?) ?(?:(?:&|and|et|und) ?)?(?:\+|later|over|more|plus)", label
+    )
+    count = count_in(found[1] or found[2]) if found and count_in(label) is None else None
+    return count if count is not None and count < 1500 else None
+
+
+def years_back(label: str) -> int | None:
+    """9 for `N-9`, and 0 for `N`, as Solvency II's forms name origins."""
+    found = re.fullmatch(r"(?i)(?:year )?(?:n|y|t|cy)(?: ?[-–−] ?(\d\d?))?", unmarked(label))
+    return int(found[1] or 0) if found else None
+
+
+def date_in(title: str) -> str | None:
+    """The date in a title such as `Paid claims as at 30 June 2024`."""
+    found = re.search(r"(?i)\b(?:at|of|to|valued|date|au|zum|per):? +(?!.*\b(?:at|of) )([^()]*\d)", title)
+    return found[1] if found and is_period(found[1]) else None
 
 
 def _year(digits: str) -> int:
@@ -118,7 +185,7 @@ def _named_month(text: str) -> Moment | None:
 
 
 def _bare(label: str) -> str:
-    text = re.sub(TIME_OF_DAY, "", unicodedata.normalize("NFKC", label[:80]))
+    text = re.sub(TIME_OF_DAY, "", unicodedata.normalize("NFKC", unmarked(label)))
     return text.strip().casefold()
 
 

@@ -1,11 +1,12 @@
 """Tell from their headers what a table's columns hold."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from filters.errors import InputError
-from stream.reading.options import Amounts
+from stream.reading.parse.dates import unmarked
+from stream.reading.parse.vocabulary import amounts_named, meaning_of, squashed
 
 Roles = dict[str, tuple[int, ...]]
 """The columns of each role. Several columns together may make up a name or a period."""
@@ -22,6 +23,12 @@ _PLAIN = "loss|losses|claims?|amounts?|amt|values?|and|net|gross|triangle|transa
 _PAID = "paid|payments?|pmts?"
 _PREMIUM = "(premiums?|prem|ep)"
 
+_TRANSACTION = "(transaction|trans|tran|trx|txn|tx|movement|mvmt|entry|posting)"
+TRANSACTION_TYPE = (
+    f"{_TRANSACTION}(type|typ|code|cd|kind|category)(code|cd)?|movement|(buchungs|bewegungs)art"
+)
+_PARTS_OF_A_CLAIM = frozenset({"alae", "lae", "dcc", "expense", "expenses", "indemnity", "medical", "legal"})
+
 # For each role, patterns from the most to the least telling. They match a header without its spaces.
 _PATTERNS = {
     "portfolio": [f"portfolio{_NAME}|grcode", f"(company|entity|insurer|book|scenario){_NAME}|grname"],
@@ -30,29 +37,41 @@ _PATTERNS = {
         f"(class|segment|reservingsegment|branch|branche|sparte|ramo){_NAME}",
         f"(coverage|cover|product|productline|peril|reservingline|business|triangle){_NAME}",
     ],
-    "claim": ["claim|(claim|clm|transaction|payment)(id|no|nbr|num|number|ref|reference|key)"],
+    "claim": [
+        "claim|(claim|clm|transaction|payment)(id|no|nbr|num|number|ref|reference|key)|schaden(nr|nummer)"
+        "|(no?|num|numero)(de|di)?(sinistre|siniestro|sinistro)"
+    ],
     "currency": ["currency(code)?|ccy"],
-    "measure": ["measure|metric|variable|basis|(transaction|trans|txn|amount|value|data|movement)?type"],
+    "measure": [f"measure|metric|variable|{TRANSACTION_TYPE}", "basis|(amount|value|data|payment)?type|kind"],
     "origin": [
         f"(?!loss$)(fiscal|financial)?{_ACCIDENT}(fiscal|financial|fy)?{_WHEN}|origins|a[yqmh]|dol|doa"
         f"|({_UNIT}|date)of{_ACCIDENT}|(claim|event)({_UNIT}|date)|incurr(ed|al)({_UNIT}|date)"
-        "|(schaden|anfall|unfall)(jahr|datum)|(annee|exercice|date)?(de)?survenance",
-        f"(underwriting|uw|policy|treaty){_UNIT}|uwy|uy|py|yoa|yearofaccount|cohort",
-        f"(report|reported|notification){_UNIT}|(fiscal|financial){_UNIT}|f[yq]|year|yr|quarter|month",
+        "|(schaden|anfall|unfall)(jahr|datum|tag)|(annee|exercice|date)?(de)?survenance|date(de|du)?sinistre"
+        "|(ano|anno|fecha|data)(de|del|di|do)?(ocurrencia|ocorrencia|accadimento|siniestro|sinistro|origen)"
+        "|(schade|ongevals?)(jaar|datum)|skadea+r",
+        f"(underwriting|uw|policy|treaty){_UNIT}|uwy|uy|py|yoa|yearofaccount|cohort"
+        f"|({_UNIT}|date)ofservice|(service|svc)(from|start)?({_UNIT}|{_DATE})|dos|yearsinwhich.*incurred"
+        f"|(exposure)?{_UNIT}(start|begin|beginning|from){_DATE}?|zeichnungsjahr|(annee|exercice)(de)?souscription",
+        f"(report|reported|notification){_UNIT}|(fiscal|financial){_UNIT}|f[yq]|year|yr|quarter|month"
+        "|annee|exercice|jahr|ano|anno|ejercicio|jaar|rok",
     ],
     "development": [
-        f"(in)?{_UNIT}?({_DEVELOPMENT}|evaluation|valuation)?(lag|age|maturity|delay|duration)(in)?{_UNIT}?|{_DEVELOPMENT}|{_UNIT}(of{_DEVELOPMENT}|{_DEVELOPMENT}|developed|elapsed|since{_ACCIDENT})",
-        f"{_DEVELOPMENT}(in)?{_WHEN}(index|no|number)?|d[yqm]|abwicklungsjahr|entwicklungsjahr|developpement",
+        f"(in|a[yqm]|uw?y|py)?{_UNIT}?({_DEVELOPMENT}|evaluation|valuation)?(lag|age|maturity|delay|duration)(in)?{_UNIT}?|{_DEVELOPMENT}|{_UNIT}(of{_DEVELOPMENT}|{_DEVELOPMENT}|developed|elapsed|since{_ACCIDENT})",
+        f"{_DEVELOPMENT}(in)?{_WHEN}(index|no|number)?|d[yqm]|(ab|ent)wicklung(sjahr)?"
+        "|(annee|ano|anno)?(de|di)?(developpement|deroulement|desarrollo|desenvolvimento|sviluppo)|ontwikkel(ings)?jaar",
         "months|years|quarters|period",
     ],
     "valuation": [
         f"(valuation|evaluation|eval|val|valued|asof|asat|snapshot)(asof|asat|at)?{_WHEN}|{_UNIT}(end|ending){_DATE}?",
-        f"(calendar|cal){_WHEN}|c[yq]|(kalender|bilanz)jahr|stichtag",
+        f"(calendar|cal){_WHEN}|c[yq]|(kalender|bilanz)jahr|stichtag"
+        "|(date|annee)d?(inventaire|arrete|evaluation)|(loss)?rundate|extractdate",
         f"(reporting|accounting|financial|fiscal)({_UNIT}|date)",
     ],
     "payment": [
-        f"(payment|paid|pay|pmt)({_UNIT}|{_DATE}|on|at)|({_UNIT}|date)(of)?(payment|paid)|zahlungs(datum|jahr)",
-        f"(transaction|trans|txn|posting|booking|check|cheque)({_UNIT}|{_DATE})",
+        f"(payment|paid|pay|pmt)({_UNIT}|{_DATE}|on|at)|({_UNIT}|date)(of)?(payment|paid)|zahlungs(datum|jahr)"
+        "|(date|fecha|data)(de|du|di)?(paiement|reglement|pago|pagamento)|betaaldatum",
+        f"(transaction|trans|tran|trx|txn|posting|booking|movement|check|cheque)({_UNIT}|{_DATE})|buchungsdatum"
+        "|date(de|du|d)?(mouvement|operation)",
         f"settlement({_UNIT}|{_DATE})|date",
     ],
     "amount": [
@@ -60,15 +79,8 @@ _PATTERNS = {
         f"(?=.*({_PAID}))({_KIND}|{_PAID}|{_PLAIN}|total)+{_MONEY}"
         "|(kumuliert.?)?zahlung(en)?(kumuliert)?|(paiement|reglement)s?(cumules?)?",
         f"(?!.*(count|number|sever|ratio|percent|pct|rate|factor|date|year|type|method|unpaid)).*({_PAID}).*(?<!id)|.*(?<!un)paid",
-        f"({_KIND}|loss|losses|claims|claim(?=am)|amounts?|amt|values?|net|gross|transaction|txn)+{_MONEY}|betrag|montant",
+        f"({_KIND}|loss|losses|claims|claim(?=am)|amounts?|amt|values?|net|gross|transaction|txn)+{_MONEY}|betrag|montant|importe|importo|valor|bedrag",
     ],
-    "incurred": [
-        f"(?=.*(incur|reported(claims|loss)))({_KIND}|{_PLAIN}|case|total|incurred|incur|reported)+{_MONEY}",
-    ],
-    "case_reserve": [
-        f"(?=.*(case|outstanding))({_KIND}|{_PLAIN}|case|total|outstanding|reserves?|estimates?)+{_MONEY}",
-    ],
-    "bulk": [f"bulk({_PLAIN}|reserves?|ibnr)*{_MONEY}"],
     "exposure": [
         f"(earned)?exposures?(measure|units)?{_MONEY}",
         f"(netearned|earnednet|net){_PREMIUM}{_MONEY}|earned{_PREMIUM}net|nep",
@@ -87,24 +99,6 @@ _UNITS = {
     3: "quarter|qtr|^[acdf]?q$",
     12: "year|yr|jahr|annee|^(a|c|d|f|p|u|uw)?y$",
 }
-_OTHER_MEASURE = re.compile(
-    r"\b(incurred|incur|reported|outstanding|reserves?|ibnr|counts?|numbers?|factors?|ratios?|ldfs?|cdfs?|ata"
-    r"|age to age|severity|severities|ultimates?|projected|projection|premiums?|exposures?)\b"
-)
-_FILLER = re.compile(
-    r"(?i)(?<![^\W_])(cumulative|incremental|paid|payments?|claims|losses|triangles?|data)(?![^\W_])"
-)
-
-
-def words(text: str) -> str:
-    """`CumPaid_Loss ($)` as `cum paid loss`."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", text[:300]) if not unicodedata.combining(c))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).replace("&", " and ").replace("%", " percent ")
-    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
-
-
-def squashed(text: str) -> str:
-    return words(text).replace(" ", "")
 
 
 def unit_of(header: str) -> int | None:
@@ -113,59 +107,38 @@ def unit_of(header: str) -> int | None:
     return next((months for months, pattern in _UNITS.items() if re.search(pattern, text)), None)
 
 
-def amounts_named(text: str) -> Amounts | None:
-    """Whether a header or a title says cumulative or incremental."""
-    spaced = words(text)
-    cumulative = re.search(r"cumul|kumul|\bcum(\b|paid|loss)|to ?date\b|\b(itd|ptd)\b", spaced)
-    incremental = re.search(r"increment|\bincr(\b|paid)|\binc paid|\bin period\b|\b(non|de) ?cumul", spaced)
-    if incremental and (not cumulative or "cumul" in incremental[0]):
-        return "incremental"
-    return "cumulative" if cumulative and not incremental else None
-
-
-def names_other_measure(text: str, title: bool = False) -> bool:
-    """Whether a label speaks of something else than paid claims. A title may well say "reserve review"."""
-    spaced = words(text)
-    if title and " " in spaced:
-        spaced = re.sub(
-            r"\b((?<!case )reserves?|ibnr|projection|reported(?= (as|at|in|to))|numbers?(?! of))\b",
-            "",
-            spaced,
-        )
-    if re.search(r"\b(paid|payments?)\b", spaced):
-        return bool(re.search(r"\b(counts?|factors?|ratios?|ldfs?|age to age|severity|projected)\b", spaced))
-    return bool(_OTHER_MEASURE.search(spaced))
-
-
-def line_named(title: str) -> str:
-    """The line in the name of a sheet or the title of a block: `Motor` in `Motor - cumulative paid`."""
-    name = re.sub(r"(?i)^(line( of business)?|lob)\s*[:=]", "", title.strip())
-    if _FILLER.search(name):
-        name = " ".join(re.sub(r"\(\s*\)", "", _FILLER.sub("", name)).split()).strip(" -–—_:,")
-    return name.strip()
-
-
+@lru_cache(maxsize=16_384)
 def role_of(header: str) -> tuple[str, int] | None:
     """A header's role, and its rank among the headers of that role."""
     # The CAS files end their headers with the part of Schedule P: CumPaidLoss_F2.
     bare = re.sub(r"(?<=[a-zR])_[A-Za-z][12]?$", "", header.strip())
-    for text in dict.fromkeys(map(squashed, (header, bare, re.sub(r"[(\[].*[)\]]", "", header[:300])))):
+    for text in dict.fromkeys((header, bare, re.sub(r"[(\[].*[)\]]", "", unmarked(header)))):
+        meaning, letters = meaning_of(text), squashed(text)
         matches = [
             (rank, role)
             for role, patterns in _COMPILED.items()
             for rank, pattern in enumerate(patterns)
-            if len(text) <= 48 and pattern.fullmatch(text)
+            if len(letters) <= 48 and pattern.fullmatch(letters)
         ]
-        if matches:
-            rank, role = min(matches, key=lambda match: match[0])
+        rank, role = min(matches, key=lambda match: match[0], default=(0, ""))
+        if role == "amount" and meaning.measure not in (None, "paid"):
+            role = "" if meaning.sure or meaning.measure in CASE_ROLES else role
+        if role:
             return role, rank
+        if meaning.measure and meaning.rest <= _PARTS_OF_A_CLAIM and not meaning.ratio:
+            if meaning.measure in CASE_ROLES:
+                return meaning.measure, int(not meaning.sure)
+            if meaning.measure == "paid":
+                return "amount", 3
+        if not meaning.rest and (meaning.ratio or (meaning.measure, meaning.sure) == ("count", True)):
+            return "other", int(not meaning.ratio) + int(meaning.measure != "paid")
     return None
 
 
 def check_roles(columns: Mapping[str, str]) -> None:
     for role in columns:
-        if role not in _PATTERNS:
-            raise InputError(f"{role!r} is not the role of a column. Use one of {', '.join(_PATTERNS)}.")
+        if role not in (roles := (*_PATTERNS, *CASE_ROLES)):
+            raise InputError(f"{role!r} is not the role of a column. Use one of {', '.join(roles)}.")
 
 
 def mapped_columns(headers: Sequence[str], columns: Mapping[str, str]) -> Roles:
@@ -196,8 +169,19 @@ def candidates(headers: Sequence[str], columns: Mapping[str, str]) -> dict[str, 
         match = None if index in taken else role_of(header)
         if match and match[0] not in columns:
             found.setdefault(match[0], []).append((match[1], index))
-    if "amount" not in found and "incurred" in found:
-        found["amount"] = found.pop("incurred")
+    # With no payments, the best of the other columns is what the table is about.
+    for role in ("incurred", "case_reserve", "other"):
+        if "amount" not in found and role in found:
+            found["amount"] = found.pop(role)
+    found.pop("other", None)
+    if (origin := min(found.get("origin", []), default=None)) and "valuation" not in columns:
+        # `period_end` beside `period_start` closes the origin, unless nothing else dates the cell.
+        end = re.sub("start|beginning|begin|from", "end", squashed(headers[origin[1]]))
+        dates = [pair for pair in found.get("valuation", []) if squashed(headers[pair[1]]) != end]
+        if dates:
+            found["valuation"] = dates
+        elif "development" in found:
+            found.pop("valuation", None)
     return {role: ranked if role in mapped else sorted(ranked) for role, ranked in found.items()}
 
 
@@ -217,12 +201,27 @@ def assign(headers: Sequence[str], columns: Mapping[str, str], place: str) -> Ro
         elif "valuation" not in columns:
             found.setdefault("valuation", [second])
     roles: Roles = {}
-    for role, ranked in found.items():
+    for role, ranked in sorted(found.items(), key=lambda item: item[0] in CASE_ROLES):
+        if role in CASE_ROLES and "amount" in roles:
+            paid = headers[roles["amount"][0]]
+            roles[role] = (min(ranked, key=lambda pair: (*_distance(headers[pair[1]], paid), pair))[1],)
+            continue
         best = [index for rank, index in ranked if rank == ranked[0][0]]
         if role not in columns and len(best) > 1:
             best = _choose(role, best, headers, place)
         roles[role] = tuple(best)
     return roles
+
+
+def _distance(header: str, paid: str) -> tuple[bool, bool]:
+    """`Net Incurred` goes with `Net Paid`, and `Incurred ALAE` with `Paid ALAE`."""
+    own, other = meaning_of(header), meaning_of(paid)
+    return scope_of(header) != scope_of(paid), own.basis != other.basis
+
+
+def scope_of(header: str) -> frozenset[str]:
+    """The parts of a claim, such as expenses, that a header names."""
+    return meaning_of(header).rest & _PARTS_OF_A_CLAIM
 
 
 def _choose(role: str, tied: list[int], headers: Sequence[str], place: str) -> list[int]:

@@ -1,40 +1,27 @@
-"""Find the tables on a sheet, and how each is laid out."""
+"""A table, and how it is laid out: long, wide, or a list of exposures."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Literal
 
 from filters import limits
 from filters.errors import InputError
+from stream.events.payments import transaction_type
 from stream.reading.options import ReadOptions
-from stream.reading.parse.dates import is_period, read_moment, whole_number
-from stream.reading.parse.headers import (
-    CASE_ROLES,
-    Roles,
-    assign,
-    candidates,
-    listed,
-    names_other_measure,
-    role_of,
-    words,
-)
-from stream.reading.parse.labels import Column, text_of
+from stream.reading.parse.dates import count_in, is_period, open_ended, read_moment, years_back
+from stream.reading.parse.headers import CASE_ROLES, Roles, assign, candidates, listed, role_of
+from stream.reading.parse.labels import Column, Labels, read_labels
+from stream.reading.parse.vocabulary import is_prior, is_total, meaning_of, squashed, words
 
-SheetRow = Sequence[Any]
 Loader = Callable[[Collection[int], Collection[int]], dict[int, Column]]
 """Fetch columns by index: first those of labels, then those of money."""
 Shape = Literal["long", "wide", "exposure"]
 
-HEADER_ROWS = 200
+SAMPLE_ROWS = 2_000
 TIMES = ("development", "valuation", "payment")
-_COUNT = re.compile(
-    r"(?:(?:development|dev|lag|age|year|yr|quarter|qtr|month|period|paid|cum|d[yqm]?|[xyqmtlpv])[ _.-]*){0,4}"
-    r"(-?\d{1,4})(?:\.0+)?[ _.-]*(?:months?|mths?|mos?|m|years?|yrs?|y|quarters?|qtrs?|q|st|nd|rd|th)?\.?"
-)
-_RATIO = re.compile(r"\d{1,3} ?(-|–|:|/|to) ?(\d{1,3}|ult\w*)", re.IGNORECASE)
-_TOTAL = re.compile(r"\b((grand|sub) ?)?(totals?|totale?|totaal|sum|summe|gesamt\w*|somme)\b|^all( \w+)*$")
+AGE_TO_AGE = re.compile(r"\d{1,3} ?(-|–|:|/|to) ?(\d{1,3}|ult\w*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -50,6 +37,15 @@ class Table:
     delimiter: str = ""
     declared: ReadOptions = field(default_factory=ReadOptions)
     """What a source such as a `chainladder.Triangle` knows of itself."""
+    headings: tuple[str, ...] = ()
+    """Titles that it shares with other tables. Like its own, they are listed nearest first."""
+    load_top: Loader | None = None
+    """Fetches the first rows, where fetching all of them takes time."""
+
+    def sample(self, indices: Collection[int]) -> dict[int, Labels]:
+        """The first rows of these columns, as text."""
+        columns = (self.load_top or self.load)(indices, ()) if indices else {}
+        return {index: read_labels(column[:SAMPLE_ROWS]) for index, column in columns.items()}
 
     def at(self, row: int, column: int | None = None) -> str:
         if column is None:
@@ -66,53 +62,54 @@ class Layout:
     across: str = ""
 
 
-def is_total(label: str) -> bool:
-    return bool(_TOTAL.search(words(label)))
-
-
-def count_in(label: str) -> int | None:
-    """The lag or age in `3`, `Dev 3` or `36 months`."""
-    number = whole_number(label)
-    if number is None and (found := _COUNT.fullmatch(label[:40].casefold())):
-        return int(found[1])
-    return number
-
-
 def _position(header: str) -> int | None:
     """Where a wide table's header stands in time, on some scale."""
     count = count_in(header)
     if count is not None and (count < 2200 or is_period(header)):
         return count
-    moment = None if _RATIO.fullmatch(header) else read_moment(header) or read_moment(header, "month-first")
-    return moment.month if moment else None
+    if AGE_TO_AGE.fullmatch(header):
+        return None
+    moment = read_moment(header) or read_moment(header, "month-first")
+    return moment.month if moment else open_ended(header)
 
 
-def _across(headers: Sequence[str]) -> list[int]:
+def across_of(headers: Sequence[str]) -> list[int]:
+    """The columns that are headed by a lag, an age or a period."""
     return [index for index, header in enumerate(headers) if _position(header) is not None]
 
 
 def shape_of(headers: Sequence[str], options: ReadOptions) -> Shape | None:
     """The kind of table that a row would head, if any."""
-    across = _across(headers)
+    across = across_of(headers)
     found = candidates(
         [header if index not in across else "" for index, header in enumerate(headers)], options.columns
     )
-    if "origin" in found and "amount" in found and any(role in found for role in TIMES) and len(across) < 2:
+    timed = any(role in found for role in TIMES)
+    # A loss run may give its one valuation date in a title.
+    if "origin" in found and "amount" in found and (timed or "claim" in found) and len(across) < 2:
         return "long"
     if across and across[0] > 0:
         if "origin" in found and found["origin"][0][1] < across[0]:
             return "wide"
         positions = [_position(headers[index]) or 0 for index in across]
-        steps = {later - earlier for earlier, later in pairwise(positions)}
+        steps = {later - earlier for earlier, later in pairwise(positions) if later != positions[0]}
         # With no word for the origin, only evenly rising periods tell a header from a row of data.
         dates = sum(count_in(headers[index]) is None for index in across)
         numbers = any(re.fullmatch(r"[\W\d]*\d\W*", h) for i, h in enumerate(headers) if i not in across)
-        rising = len(across) > (2 if dates else 1) and steps <= {1, 3, 6, 12, 365, 366}
+        rising = len(across) > (2 if dates else 1) and steps and steps <= {1, 3, 6, 12, 365, 366}
         if rising and not numbers and not any(map(is_total, headers[: across[0]])):
             return "wide"
-    if "origin" in found and "exposure" in found and not any(role in found for role in (*TIMES, "amount")):
+    if "origin" in found and "exposure" in found and not timed and not _has_amount(headers, found):
         return "exposure"
     return None
+
+
+def _has_amount(headers: Sequence[str], found: dict[str, list[tuple[int, int]]]) -> bool:
+    """A table of premium may also give loss ratios, counts or reserves."""
+    return any(
+        meaning_of(headers[i]).measure in (None, "paid", "incurred") and not meaning_of(headers[i]).ratio
+        for _, i in found.get("amount", ())
+    )
 
 
 def layout_of(table: Table, options: ReadOptions) -> Layout:
@@ -120,37 +117,119 @@ def layout_of(table: Table, options: ReadOptions) -> Layout:
     shape = shape_of(headers, options)
     if shape is None:
         raise no_table(table.place, [headers], options)
-    if shape != "wide":
-        columns = options.columns
-        if shape == "exposure":
-            columns = {role: name for role, name in columns.items() if role in ("origin", "exposure")}
-        roles = assign(headers, columns, table.place)
-        lines_across = "amount" in columns and "line" not in roles and len(roles["amount"]) > 1
-        return Layout(shape, roles, "line" if lines_across else "")
-    across = _across(headers)
-    roles = assign(
-        ["" if i in across else header for i, header in enumerate(headers)], options.columns, table.place
+    if shape == "exposure":
+        columns = {role: name for role, name in options.columns.items() if role in ("origin", "exposure")}
+        return Layout(shape, assign(_naming_rows(headers), columns, table.place))
+    if shape == "wide":
+        return _wide(table, options)
+    roles = assign(headers, options.columns, table.place)
+    lines_across = "amount" in options.columns and "line" not in roles and len(roles["amount"]) > 1
+    chosen_other = (
+        "amount" in options.columns and meaning_of(headers[roles["amount"][0]]).measure in CASE_ROLES
     )
-    if (
-        roles.get("development") == (across[0] - 1,)
-        and "origin" not in roles
-        and _are_origins(headers, across)
-    ):
-        return Layout("wide", {**roles, "amount": tuple(across)}, "origin")
-    roles = {role: indices for role, indices in roles.items() if role not in (*TIMES, *CASE_ROLES, "amount")}
+    if lines_across or chosen_other:
+        roles = {role: indices for role, indices in roles.items() if role not in CASE_ROLES}
+    return Layout(shape, _with_measure(table, roles, options), "line" if lines_across else "")
+
+
+def _naming_rows(headers: Sequence[str]) -> list[str]:
+    """The headers without those of amounts, which beside a triangle are its totals and workings."""
+    unused = ("amount", "other", *CASE_ROLES)
+    return ["" if (role_of(header) or ("",))[0] in unused else header for header in headers]
+
+
+def _wide(table: Table, options: ReadOptions) -> Layout:
+    across = across_of(table.headers)
+    headers = [
+        ""
+        if i in across or (i > across[0] and (role_of(header) or ("",))[0] in ("origin", *TIMES))
+        else header
+        for i, header in enumerate(table.headers)
+    ]
+    roles = assign(headers if options.columns else _naming_rows(headers), options.columns, table.place)
+    named_development = roles.get("development") == (across[0] - 1,) and "origin" not in roles
+    roles = {role: own for role, own in roles.items() if role not in (*TIMES, *CASE_ROLES, "amount")}
     if "origin" not in roles:
         taken = {index for indices in roles.values() for index in indices}
         free = [index for index in range(across[0]) if index not in taken]
         if not free:
-            raise no_table(table.place, [headers], options)
-        roles["origin"] = (free[-1],)
+            raise no_table(table.place, [table.headers], options)
+        dated = [i for i, column in table.sample(free).items() if _mostly_periods(column.texts)]
+        roles["origin"] = (([i for i in dated if not is_prior(headers[i])][-1:] or free[-1:])[0],)
+    roles["amount"] = tuple(across)
+    if _are_origins(table.headers, across) and (named_development or _runs_down(table, roles)):
+        roles["development"] = roles.pop("origin")
+        return Layout("wide", roles, "origin")
     _check_across(table, across, roles)
-    return Layout("wide", {**roles, "amount": tuple(across)}, "development")
+    return Layout("wide", _with_measure(table, roles, options), "development")
+
+
+def _mostly_periods(texts: Sequence[str]) -> bool:
+    known = [is_period(t) or count_in(t) is not None or years_back(t) is not None for t in texts if t]
+    return 2 * sum(known) > len(known)
 
 
 def _are_origins(headers: Sequence[str], across: list[int]) -> bool:
     """Whether years or dates stand across the top, and not lags."""
-    return all((moment := read_moment(headers[index])) and moment.month > 12_000 for index in across)
+    moments = (read_moment(headers[index]) or read_moment(headers[index], "month-first") for index in across)
+    return all(moment and moment.month > 12_000 for moment in moments)
+
+
+def _runs_down(table: Table, roles: Roles) -> bool:
+    """Whether the rows under periods are lags, or are periods that no amount comes before."""
+    (*_, first), across = roles["origin"], roles["amount"]
+    columns = table.sample([first, *across])
+    labels = columns.pop(first)
+    lags = sum((count := count_in(text)) is not None and count < 1500 for text in labels.texts)
+    moments = [read_moment(text) or read_moment(text, "month-first") for text in labels.texts]
+    if len(roles["origin"]) > 1:
+        return False
+    if lags > sum(bool(moment and moment.month > 12_000) for moment in moments):
+        return True
+    starts = labels.spread([moment.month if moment else -1 for moment in moments])
+    ends = labels.spread([moment.month + moment.months if moment else -1 for moment in moments])
+    before = after = 0
+    for index, column in columns.items():
+        top = read_moment(table.headers[index]) or read_moment(table.headers[index], "month-first")
+        assert top is not None
+        filled = column.where(lambda text: re.search("[1-9]", text)) & (starts >= 0)
+        before += int((filled & (top.month + top.months <= starts)).sum())
+        after += int((filled & (ends <= top.month)).sum())
+    return before > 2 and 10 * after < before
+
+
+def _with_measure(table: Table, roles: Roles, options: ReadOptions) -> Roles:
+    """Find the column that tells paid from other rows by what it holds, whatever its header is."""
+    if "measure" in options.columns:
+        return roles
+    taken = {i for role, indices in roles.items() for i in indices if role not in ("measure", "portfolio")}
+    free = [
+        index
+        for index, header in enumerate(table.headers)
+        if index not in taken
+        and (role_of(header) or ("line",))[0] in ("line", "portfolio", "measure")
+        and not re.search("status|state|statut|stage", words(header))
+    ]
+    chosen = set(map(squashed, options.measures))
+    for index, column in table.sample(free).items():
+        texts = [text for text in column.texts if text]
+        if not 0 < len(texts) <= 40:
+            continue
+        named = [meaning_of(text) for text in texts]
+        named = [each for each in named if each.measure in ("paid", *CASE_ROLES) and len(each.rest) < 2]
+        coded = sum(transaction_type(text) is not None or squashed(text) in chosen for text in texts)
+        plain = coded or any(each.sure for each in named)
+        if index in roles.get("portfolio", ()):
+            if (
+                "portfolio" in options.columns
+                or len(named) < max(2, len(texts))
+                or any(m.rest for m in named)
+            ):
+                continue
+            roles = {role: indices for role, indices in roles.items() if role != "portfolio"}
+        if plain and 3 * max(len(named), coded) >= len(texts):
+            return {**roles, "measure": (index,)}
+    return roles
 
 
 def _check_across(table: Table, across: list[int], roles: Roles) -> None:
@@ -163,13 +242,14 @@ def _check_across(table: Table, across: list[int], roles: Roles) -> None:
             continue
         if index in across and header in seen:
             raise InputError(
-                f"{table.at(table.first_row - 1)}: two columns are headed {header!r}. "
-                "Keep one triangle across the sheet; others may stand below it or on sheets of their own."
+                f"{table.at(table.first_row - 1)}: two columns are headed {header!r}. If they belong to two "
+                "triangles, give each a title or a column of origins."
             )
         seen.add(header)
         beside = starts_late if index < across[0] else header and index < across[-1]
         doubtful = beside or re.match(r"[\d#]", header)
-        if index not in across and doubtful and not role_of(header) and not is_total(header):
+        named = role_of(header) or is_total(header) or re.match(r"\d+\W+[^\W\d]+\W+[^\W\d]", header)
+        if index not in across and doubtful and not named:
             raise InputError(
                 f"{table.at(table.first_row - 1, index)}: this is not a development period. "
                 "Head it with a lag, an age in months or a valuation date, or remove the column."
@@ -192,146 +272,6 @@ def no_table(place: str, rows: Sequence[Sequence[str]], options: ReadOptions) ->
         f"{place}: no column is known as the {' or the '.join(missing)} among {listed(headers)}. Use the "
         "headers origin, development and cumulative or incremental, or name yours with --column "
         f"{missing[0]}=HEADER."
-    )
-
-
-def _texts(row: SheetRow) -> list[str]:
-    return [text_of(cell) for cell in row]
-
-
-def find_header(rows: Sequence[SheetRow], options: ReadOptions) -> int | None:
-    """The index of the first header row, under any titles."""
-    return next((i for i, row in enumerate(rows[:HEADER_ROWS]) if shape_of(_texts(row), options)), None)
-
-
-def _is_numeric(row: SheetRow) -> bool:
-    """Whether a row holds numbers, and at most one word."""
-    cells = [text for text in _texts(row) if text]
-    return sum(bool(re.fullmatch(r"[\W\d]+", text)) for text in cells) >= max(2, len(cells) - 1)
-
-
-def titles_above(rows: Sequence[SheetRow], header: int) -> tuple[str, ...]:
-    """The lines of text between a header and the numbers above it, nearest first."""
-    titles = []
-    for row in reversed(rows[max(header - 10, 0) : header]):
-        cells = [text for text in _texts(row) if text]
-        if _is_numeric(row):
-            break
-        if cells:
-            titles.append(" ".join(cells))
-    return tuple(titles)
-
-
-def _is_data(row: SheetRow, origin: int) -> bool:
-    return origin < len(row) and is_period(text_of(row[origin]))
-
-
-def _starts_block(row: SheetRow, above: SheetRow, origin: int, options: ReadOptions) -> bool:
-    """Right under a row of data, a header must name its origin, or it could be data with a bad one."""
-    if _is_data(row, origin):
-        return False
-    texts = _texts(row)
-    if _is_data(above, origin) and not any(_role(text) == "origin" for text in texts):
-        return False
-    return sum(bool(_RATIO.fullmatch(text)) for text in texts) > 1 or shape_of(texts, options) is not None
-
-
-def _headers_at(rows: Sequence[SheetRow], start: int) -> list[str]:
-    """A header that spans two rows may be held by the row above, or as pandas writes it by the one below."""
-    headers = _texts(rows[start])
-    for row in (*rows[max(start - 1, 0) : start], *rows[start + 1 : start + 2]):
-        texts = _texts(row)
-        if len(texts) == len(headers) and sum(map(bool, texts)) > 1 and not any(map(is_period, texts)):
-            for index, text in enumerate(texts):
-                free = not headers[index] or (_role(headers[index]) == "development" and _across(headers))
-                if free and _role(text) in ("portfolio", "line", "origin", "exposure"):
-                    headers[index] = text
-    return headers
-
-
-def _role(header: str) -> str:
-    return (role_of(header) or ("",))[0]
-
-
-def exposures_by_line(rows: Sequence[SheetRow], place: str, sheet: str) -> list[Table]:
-    """A sheet named for premium or exposure, with origins down and lines across, as a table for each line."""
-    for start, row in enumerate(rows[:HEADER_ROWS] if _role(sheet) == "exposure" else ()):
-        headers = _texts(row)
-        if sum(map(bool, headers)) > 1 and _role(next(filter(None, headers))) == "origin":
-            origin, *lines = (
-                index for index, header in enumerate(headers) if header and not is_total(header)
-            )
-            named = (
-                [{origin: "origin", line: sheet}.get(i, "") for i in range(len(headers))] for line in lines
-            )
-            load = _loader(rows[start + 1 :])
-            return [
-                Table(place, own, load, start + 2, headers[line])
-                for line, own in zip(lines, named, strict=True)
-            ]
-    return []
-
-
-def tables_in(
-    rows: Sequence[SheetRow], place: str, options: ReadOptions, sheet: str = "", delimiter: str = ""
-) -> list[Table]:
-    """The tables that stand one under another in these rows; none if there is no header."""
-    start = find_header(rows, options)
-    tables = []
-    while start is not None:
-        headers, titles = _headers_at(rows, start), titles_above(rows, start)
-        across = _across(headers)
-        found = candidates(headers, options.columns).get("origin")
-        origin = found[0][1] if found else across[0] - 1 if across else 0
-        names_below = any(shape_of(_texts(row), options) == "exposure" for row in rows[start + 1 : start + 2])
-        first = start + 1 + names_below
-        end = next(
-            (i for i in range(first, len(rows)) if _starts_block(rows[i], rows[i - 1], origin, options)), None
-        )
-        body = rows[start + 1 : end]
-        # A title such as "Year, 2024" looks like a header, but has no data under it.
-        if shape_of(headers, options) and (
-            end is None or any(_is_data(row, origin) or _is_numeric(row) for row in body)
-        ):
-            table = Table(place, headers, _loader(body), start + 2, sheet, titles, delimiter)
-            if delimiter:
-                check_widths(body, table, table.first_row)
-            tables.append(table)
-        start = end
-    return tables
-
-
-def check_widths(rows: Sequence[SheetRow], table: Table, first_row: int) -> None:
-    """A row of text that is longer than its header has a stray delimiter, so its cells are out of place."""
-    width = len(table.headers)
-    for number, row in enumerate(rows, first_row):
-        if len(row) > width and any(_texts(row[width:])) and any(is_period(text) for text in _texts(row)):
-            raise InputError(
-                f"{table.at(number)}: it has {len(row)} cells under {width} headers. "
-                f"Put a value that holds {table.delimiter!r} in quotes, or add the missing header."
-            )
-
-
-def _loader(rows: Sequence[SheetRow]) -> Loader:
-    def load(labels: Collection[int], money: Collection[int]) -> dict[int, Column]:
-        return {i: [row[i] if i < len(row) else None for row in rows] for i in (*labels, *money)}
-
-    return load
-
-
-def holds_other_measure(table: Table) -> bool:
-    """Whether the sheet's name, the nearest title or the corner says incurred, counts or the like."""
-    across = _across(table.headers)
-    corner = table.headers[across[0] - 1] if across else ""
-    # A row of group names over the headers may say "Premium" of one column only.
-    titles = [
-        title
-        for title in table.titles
-        if not re.search("premium|exposure|development (year|month|period|age)", words(title))
-    ]
-    labels = [table.sheet, corner if _role(corner) in ("", "amount") else ""]
-    return any(map(names_other_measure, labels)) or any(
-        names_other_measure(title, True) for title in titles[:1]
     )
 
 

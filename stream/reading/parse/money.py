@@ -35,6 +35,7 @@ class Mark(IntEnum):
     DASH = 1  # A spreadsheet's way to show zero, and some people's way to show nothing.
     ABSENT = 2  # NA, null or NaN, which R and others write in the future's cells.
     BAD = 3
+    PERCENT = 4
 
 
 class Numbers(NamedTuple):
@@ -133,6 +134,7 @@ def _tidy(text: pa.Array) -> pa.Array:
         (rf"^\s*([-+(]?)\s*(?:{_CURRENCY})\s*([-+(.,\d])", r"\1\2"),
         (rf"(\d\)?)\s*(?:{_CURRENCY})", r"\1"),
         (r"^\s*['+]?|\s+$", ""),
+        (r"^[xX]{1,6}$|([\d)]) ?(\*+|\([a-z]\))$", r"\1"),  # Schedule P's empty cell, and footnote marks.
         (r"^\( *(\d.*?) *\)$|^(\d.*?) *-$|^- +(\d.*)$", r"-\1\2\3"),
     ):
         text = pc.replace_substring_regex(text, pattern, replacement)
@@ -141,7 +143,7 @@ def _tidy(text: pa.Array) -> pa.Array:
 
 def _decimal_mark(text: pa.Array, delimiter: str, place: str, warnings: list[str]) -> Decimal:
     """The mark that some number shows to be the decimal one, or else the one that the style implies."""
-    marked = text.filter(_matches(text, "[.,]"))
+    marked = pc.utf8_rtrim(text.filter(_matches(text, "[.,]")), " %")
     point, comma = (_matches(marked, grammar) for grammar in _GRAMMARS.values())
     for_point, for_comma = (point & ~comma).sum(), (comma & ~point).sum()
     doubtful = marked.filter(point & comma)
@@ -178,7 +180,11 @@ def _decimal_mark(text: pa.Array, delimiter: str, place: str, warnings: list[str
 
 
 def _fill(numbers: Numbers, text: pa.Array, decimal: Decimal) -> None:
+    percent = np.asarray(pc.ends_with(text, "%").fill_null(False))
+    if percent.any():
+        text = pc.replace_substring_regex(text, r"(\d) ?%$", r"\1")
     good = _matches(text, _GRAMMARS[decimal])
+    numbers.marks[good & percent] = Mark.PERCENT
     digits = text.filter(good)
     for mark in " '" + ("," if decimal == "point" else "."):
         digits = pc.replace_substring(digits, mark, "")

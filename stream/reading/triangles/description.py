@@ -34,8 +34,10 @@ def describe(
     place: str, sources: Sequence[Provenance], events: Sequence[Event], inferred: Amounts | None
 ) -> str:
     timelines = [event.timeline for event in events]
-    cells = [cell for event in events for cell in event.cells if cell.amount is not None]
-    kinds = _either(sorted({"incremental" if cell.cumulative is None else "cumulative" for cell in cells}))
+    cells = [cell for event in events for cell in event.cells if cell.is_observed]
+    paying = [cell for cell in cells if cell.amount is not None]
+    kinds = _either(sorted({"incremental" if cell.cumulative is None else "cumulative" for cell in paying}))
+    kinds = kinds or "no paid"
     why = {
         None: "",
         "cumulative": " (inferred: the rows do not fall)",
@@ -57,10 +59,12 @@ def describe(
     elif (names := sorted({cell.line for cell in cells})) != ["all"]:
         lines += f" ({listed(names, 6)})"
     paid = math.fsum(map(paid_to_date, events))
+    case = len(cells) - sum(cell.case_amount is None for cell in cells)
+    reserves = f" Case reserves are given for {case:,} of {_counted(len(cells), 'cell')}." if case else ""
     return (
         f"Read {place} as {_either(source.form for source in sources)}; {kinds} amounts{why[inferred]}; "
         f"exposure: {exposure}.\n"
         f"{lines}; "
         f"{_either(map(str, timelines))}; origins {origins[0]} to {origins[-1]}; valued at "
-        f"{timeline.calendar_label(calendar)}; paid to date {paid:,.{0 if abs(paid) >= 1000 else 2}f}."
+        f"{timeline.calendar_label(calendar)}; paid to date {paid:,.{0 if abs(paid) >= 1000 else 2}f}.{reserves}"
     )

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from filters.errors import InputError
 from filters.triangle.periods import GRAINS
 from stream.reading.options import MONTHS, Counting, ReadOptions
-from stream.reading.parse.dates import Moment, is_period
+from stream.reading.parse.dates import Moment, count_in, is_period, open_ended
 from stream.reading.parse.headers import unit_of
-from stream.reading.parse.layout import count_in
 from stream.reading.triangles.origins import Origins, longest_grain, moments_of, read_origins
 from stream.reading.triangles.records import Records
 
@@ -127,7 +126,7 @@ def _by_valuation(
 
 def _counts(records: Records, role: str) -> Integers:
     labels = records.labels[role]
-    counts = [count_in(text) for text in labels.texts]
+    counts = [open_ended(text) or count_in(text) for text in labels.texts]
     for code, count in enumerate(counts):
         if count is None or abs(count) > 20_000:
             raise InputError(
@@ -157,7 +156,8 @@ def _by_count(
     unit = unit_of(header or records.labels[role].texts[0].rstrip("0123456789").lstrip("0123456789"))
     seen = {count for row in rows.values() for count in row}
     if records.layout.across == role:  # The headers of empty columns also show how development is counted.
-        seen |= {count_in(records.table.headers[index]) or 0 for index in records.layout.roles["amount"]}
+        headed = (count_in(records.table.headers[index]) for index in records.layout.roles["amount"])
+        seen |= {count for count in headed if count is not None}
     distinct = sorted(seen) or [1]
     counting = options.development_as or _counting(records, role, rows, distinct, unit, int(lengths.min()))
     if counting == "months":

@@ -9,7 +9,8 @@ from filters.errors import InputError
 from filters.triangle.periods import GRAINS, Period
 from stream.reading.options import MONTHS, ReadOptions
 from stream.reading.parse.dates import Moment, date_order, read_moments
-from stream.reading.parse.headers import unit_of, words
+from stream.reading.parse.headers import unit_of
+from stream.reading.parse.vocabulary import words
 from stream.reading.triangles.records import Records
 
 

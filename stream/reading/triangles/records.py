@@ -1,7 +1,7 @@
 """A table's rows of data, without its totals, notes and blank rows, and with one amount a record."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +9,20 @@ from numpy.typing import NDArray
 from filters import limits
 from filters.errors import InputError
 from stream.reading.options import ReadOptions
-from stream.reading.parse.dates import is_period, whole_number
-from stream.reading.parse.headers import CASE_ROLES, listed, names_other_measure, role_of, unit_of, words
+from stream.reading.parse.dates import (
+    count_in,
+    date_in,
+    is_period,
+    open_ended,
+    read_moment,
+    whole_number,
+    years_back,
+)
+from stream.reading.parse.headers import CASE_ROLES, listed, role_of, unit_of
 from stream.reading.parse.labels import Column, Indices, Labels, Mask, read_labels, text_of
-from stream.reading.parse.layout import TIMES, Layout, Table, count_in, is_total
+from stream.reading.parse.layout import TIMES, Layout, Table
 from stream.reading.parse.money import Mark, Numbers, read_numbers
+from stream.reading.parse.vocabulary import is_prior, is_total, words
 
 _MONEY = ("amount", "exposure", *CASE_ROLES)
 _PERIODS = ("origin", *TIMES)
@@ -34,7 +43,9 @@ class Records:
     exposures: NDArray[np.float64] | None
     rows: Indices
     columns: Indices
-    case_amounts: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    case_amounts: dict[str, Numbers]
+    """By role, the incurred amounts or reserves that stand in columns beside the amount."""
+    percent: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -60,7 +71,7 @@ class Records:
             exposures=None if self.exposures is None else self.exposures[chosen],
             rows=self.rows[chosen],
             columns=self.columns[chosen],
-            case_amounts={role: values[chosen] for role, values in self.case_amounts.items()},
+            case_amounts={role: own.take(chosen) for role, own in self.case_amounts.items()},
         )
 
 
@@ -73,10 +84,26 @@ def read_records(table: Table, layout: Layout, options: ReadOptions, warnings: l
         [columns[i] for i in money], options.decimal, table.delimiter, table.place, warnings
     )
     numbers = dict(zip(money, parsed, strict=True))
+    if "origin" in labels:
+        labels["origin"] = _with_years(labels["origin"], table, options, warnings)
+    if layout.shape == "long" and not labels.keys() & TIMES:
+        labels["valuation"] = Labels.repeated(_valuation_of(table, options), len(parsed[0].values))
     keep = _data_rows(labels, parsed, layout, table, warnings)
-    for index, (_, marks) in numbers.items():
-        if (bad := (marks == Mark.BAD) & keep).any():
-            raise _not_an_amount(table, int(bad.argmax()), index, columns[index])
+    percent = _in_percent([numbers[index] for index in layout.roles.get("amount", ())], keep)
+    for role in _MONEY:
+        for index in layout.roles.get(role, ()):
+            values, marks = numbers[index]
+            bad = (marks == Mark.BAD) if percent and role != "exposure" else (marks >= Mark.BAD)
+            if (bad := bad & keep).any():
+                error = _not_an_amount(table, int(bad.argmax()), index, columns[index])
+                if role not in CASE_ROLES:
+                    raise error
+                warnings.append(f"{error} Such cells are left out ({bad.sum():,} in all).")
+                values[bad] = np.nan
+            if role == "amount" and open_ended(table.headers[index]) and (values[keep] > 0).sum() > 1:
+                warnings.append(
+                    f"{table.at(table.first_row - 1, index)}: it spans several periods, and is read as the first."
+                )
     rows = np.arange(table.first_row, table.first_row + len(keep), dtype=np.int32)
     chosen: slice | Mask = slice(None) if keep.all() else keep
     if isinstance(chosen, np.ndarray):
@@ -94,12 +121,16 @@ def read_records(table: Table, layout: Layout, options: ReadOptions, warnings: l
         count = len(rows[chosen])
         amounts = {layout.roles["exposure"][0]: Numbers(np.full(count, np.nan), np.zeros(count, np.int8))}
     case = {
-        role: numbers[layout.roles[role][0]].values[chosen]
-        for role in CASE_ROLES
-        if layout.roles.get(role) and not layout.across
+        role: numbers[layout.roles[role][0]].take(chosen) for role in CASE_ROLES if layout.roles.get(role)
     }
-    return _stacked(
-        table, layout, _named(labels, rows[chosen], table, layout), amounts, exposures, rows[chosen], case
+    labels = _named(labels, rows[chosen], table, layout)
+    return replace(_stacked(table, layout, labels, amounts, exposures, rows[chosen], case), percent=percent)
+
+
+def _in_percent(amounts: list[Numbers], keep: Mask) -> bool:
+    """Whether every amount has a percent sign."""
+    return any((keep & (marks == Mark.PERCENT)).any() for _, marks in amounts) and not any(
+        (keep & (marks == Mark.NONE) & (np.abs(values) > 0)).any() for values, marks in amounts
     )
 
 
@@ -132,8 +163,8 @@ def _not_an_amount(table: Table, index: int, column: int, cells: Column) -> Inpu
 def _data_rows(
     labels: dict[str, Labels], money: list[Numbers], layout: Layout, table: Table, warnings: list[str]
 ) -> Mask:
-    """The rows that are not blank, notes, units, totals, or of another measure."""
-    has_number = np.logical_or.reduce([~np.isnan(values) & (marks == Mark.NONE) for values, marks in money])
+    """The rows that are not blank, notes, units, totals or earlier origins."""
+    has_number = np.logical_or.reduce([~np.isnan(values) & (marks != Mark.DASH) for values, marks in money])
     has_text = np.logical_or.reduce([numbers.marks != Mark.NONE for numbers in money])
     if layout.across == "origin":
         dated = labels["development"].where(lambda label: count_in(label) is not None or is_period(label))
@@ -147,6 +178,17 @@ def _data_rows(
     if (undated := keep & ~dated).any():
         for column in labels.values():
             keep &= ~(undated & column.where(is_total))
+        side = labels["development" if layout.across == "origin" else "origin"]
+        if layout.across == "origin":  # Under a table with origins across stand its reconciliation's rows.
+            other = keep & ~dated & (np.arange(len(keep)) >= len(dated) - dated[::-1].argmax())
+            why = "it is not a development period"
+        else:
+            other = _prior_rows(side, keep, dated, layout.shape == "wide")
+            why = "it is taken for a Prior row, which holds several origins. No reserve is estimated for them"
+        if other.any():
+            place = table.at(table.first_row + int(other.argmax()))
+            warnings.append(f"{place}: the row {listed(side.take(other).texts, 4)} is left out, as {why}.")
+            keep &= ~other
         if layout.shape == "wide" and dated.any():  # Workings, set off from the triangle above them.
             below = len(dated) - int(dated[::-1].argmax())
             keep[below:] = np.logical_and.accumulate(keep[below:])
@@ -155,19 +197,56 @@ def _data_rows(
             keep[last] = False
     if "payment" in labels and layout.shape == "long":
         unpaid = dated & np.isnan(money[0].values) & (money[0].marks == Mark.NONE)
+        if layout.roles.keys() & CASE_ROLES:
+            unpaid &= ~has_number
         if unpaid.any() and (unpaid := unpaid & labels["payment"].where(bool)).any():
             place = table.at(table.first_row + int(unpaid.argmax()), layout.roles["amount"][0])
             warnings.append(f"{place}: a dated row has no amount, and is left out ({unpaid.sum():,} in all).")
-    if measure := labels.get("measure"):
-        others = [text for text in measure.texts if names_other_measure(text)]
-        if others and any(
-            re.search(r"\b(paid|payments?)\b", words(text)) for text in {*measure.texts} - {*others}
-        ):
-            warnings.append(
-                f"{table.place}: the rows of {listed(others)} are left out, as they are not payments."
-            )
-            keep &= ~measure.where(others.__contains__)
     return keep
+
+
+def _prior_rows(labels: Labels, keep: Mask, dated: Mask, wide: bool) -> Mask:
+    """The rows for all earlier origins: those named so, and in a triangle any other that stands first."""
+    prior = keep & ~dated & labels.where(is_prior)
+    if wide and dated.sum() > 2:
+        first = int(dated.argmax())
+        if keep[:first].sum() == 1:
+            prior[:first] = keep[:first] & labels.where(bool)[:first]
+    return prior
+
+
+def _with_years(origins: Labels, table: Table, options: ReadOptions, warnings: list[str]) -> Labels:
+    """`N-9` to `N` as years, counted back from the valuation. With none, they are numbered from 1."""
+    back = {text: years for text in origins.texts if (years := years_back(text)) is not None}
+    if len(back) < 2:
+        return origins
+    titled = (
+        re.findall(r"\b(?:19|20)\d\d\b", title) for title in (*table.titles, *table.headings, table.sheet)
+    )
+    named = {year for found in titled for year in found}
+    valuation = str(options.valuation or (named.pop() if len(named) == 1 else ""))
+    if moment := read_moment(valuation) or read_moment(valuation, "month-first"):
+        last = moment.month // 12
+    else:
+        last = max(back.values()) + 1
+        warnings.append(
+            f"{table.place}: no year is given for N, so the origins are numbered 1 to {last}. Before you add it "
+            "to a store, give the year with --valuation."
+        )
+    return origins.renamed(lambda text: str(last - back[text]) if text in back else text)
+
+
+def _valuation_of(table: Table, options: ReadOptions) -> str:
+    """The date of a loss run that has no column for it."""
+    for title in (*table.titles, table.sheet):
+        if date := date_in(title) or (title if is_period(title) and len(title) > 3 else None):
+            return date
+    if options.valuation is None:
+        raise InputError(
+            f"{table.place}: it lists claims, but no column dates their amounts. Name one with --column "
+            "payment=HEADER or --column valuation=HEADER, or give the date of the list with --valuation."
+        )
+    return str(options.valuation)
 
 
 def _is_unlabelled_total(last: int, labels: dict[str, Labels], money: list[Numbers], keep: Mask) -> bool:
@@ -206,7 +285,7 @@ def _stacked(
     amounts: dict[int, Numbers],
     exposures: NDArray[np.float64] | None,
     rows: Indices,
-    case: dict[str, NDArray[np.float64]],
+    case: dict[str, Numbers],
 ) -> Records:
     """One record for each amount of each row."""
     if len(amounts) == 1 and not layout.across:
@@ -216,8 +295,9 @@ def _stacked(
         )
     values, marks = (np.column_stack(parts) for parts in zip(*amounts.values(), strict=True))
     filled = ~np.isnan(values) | (marks != Mark.NONE)
-    if exposures is not None:
-        filled[:, 0] |= ~np.isnan(exposures)
+    for beside in (exposures, *(own.values for own in case.values())):
+        if beside is not None:
+            filled[:, 0] |= ~np.isnan(beside)
     down, across = np.nonzero(filled)
     labels = {role: column.take(down) for role, column in labels.items()}
     if layout.across:
@@ -230,7 +310,7 @@ def _stacked(
         None if exposures is None else exposures[down],
         rows[down],
         np.array(list(amounts))[across],
-        {role: values[down] for role, values in case.items()},
+        {role: own.take(down) for role, own in case.items()},
     )
 
 

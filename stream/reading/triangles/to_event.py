@@ -1,7 +1,6 @@
-"""Check one portfolio's facts against each other, and make its event."""
+"""Check one portfolio's cells against each other, and make its event."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from itertools import pairwise
 from typing import Any
@@ -11,76 +10,47 @@ from filters.errors import InputError
 from filters.triangle.periods import GRAINS, Period, Timeline
 from stream.events.cells import Cell, Event
 from stream.reading.options import MONTHS, ReadOptions
-from stream.reading.parse.headers import words
 from stream.reading.triangles.cumulative import rows_of
 from stream.reading.triangles.origins import longest_grain
-from stream.reading.triangles.raw_cells import Fact
+from stream.reading.triangles.raw_cells import RawCell
 from stream.reading.triangles.records import telling_column
 
-_TOTAL = re.compile(r"((grand|sub) ?)?totals?( all)?( lines| classes)?")
-_MAYBE_TOTAL = re.compile(
-    r"\b(totals?|all|combined|summary|sum|overall|aggregate|consolidated|gesamt|summe)\b"
-)
 
-
-def without_totals(facts: list[Fact], warnings: list[str]) -> list[Fact]:
-    """Leave out a line or portfolio that is named Total, or is named like it and is the sum of the others."""
-    for role in ("line", "portfolio"):
-        names = {getattr(fact, role) for fact in facts if fact.amount is not None}
-        for name in sorted(name for name in names if _MAYBE_TOTAL.search(words(name))):
-            own = [fact for fact in facts if getattr(fact, role) == name]
-            scope = {fact.portfolio for fact in own}
-            others = [
-                fact
-                for fact in facts
-                if getattr(fact, role) != name and (role != "line" or fact.portfolio in scope)
-            ]
-            named_total = (
-                _TOTAL.fullmatch(words(name)) and role == "line" and any(f.amount is not None for f in others)
-            )
-            if named_total or (len(names) > 2 and _is_sum(own, others)):
-                warnings.append(
-                    f"{own[0].source.table.place}: {role} {name!r} is left out, as it is the total of the "
-                    "others."
-                )
-                facts = [fact for fact in facts if getattr(fact, role) != name]
-    return facts
-
-
-def _is_sum(own: list[Fact], others: list[Fact]) -> bool:
-    total, parts = (math.fsum(fact.amount or 0 for fact in facts) for facts in (own, others))
-    return total != 0 and math.isclose(total, parts, rel_tol=1e-3)
-
-
-def make_event(facts: list[Fact], options: ReadOptions, warnings: list[str]) -> Event:
-    paid = [fact for fact in facts if fact.amount is not None]
-    _check_size(paid)
-    timeline = _timeline(facts, paid, options, warnings)
-    exposures = _exposures(facts)
-    amounts = list(_amounts([fact for fact in paid if fact.measure == "paid"], warnings).values())
+def make_event(raw: list[RawCell], options: ReadOptions, warnings: list[str]) -> Event:
+    """The payments set the timeline, so that it is the same with case reserves and without."""
+    observed = [cell for cell in raw if cell.amount is not None]
+    _check_size(observed)
+    paid = [cell for cell in observed if cell.measure == "paid"]
+    timeline = _timeline(
+        [cell for cell in raw if cell.measure == "paid" or not paid], paid or observed, options, warnings
+    )
+    exposures = _exposures(raw)
+    amounts = list(_amounts(paid, warnings).values())
     if amounts:
         _check_spacing(amounts, timeline, warnings)
-    cells: dict[tuple[str, Period, int], dict[str, float | None]] = {}
-    for fact in (*amounts, *(fact for fact in paid if fact.measure != "paid")):
-        line, origin = fact.line, fact.origin
-        development = (fact.age - timeline.first_age) // timeline.development_months + 1
+    fields: dict[tuple[str, Period, int], dict[str, float | None]] = {}
+    for cell in (
+        *amounts,
+        *_on_timeline([cell for cell in observed if cell.measure != "paid"], timeline, warnings),
+    ):
+        development = (cell.age - timeline.first_age) // timeline.development_months + 1
         if development > limits.DEVELOPMENTS:
             raise InputError(
-                f"{fact.place}: it is development period {development:,} of origin {origin}, over the limit "
+                f"{cell.place}: it is development period {development:,} of origin {cell.origin}, over the limit "
                 f"of {limits.DEVELOPMENTS:,}. Correct it, or say how development is counted with "
                 "--development-as."
             )
-        if abs(fact.amount or 0) > limits.AMOUNT:
+        if abs(cell.amount or 0) > limits.AMOUNT:
             raise InputError(
-                f"{fact.source.table.place}: a cell's payments pass ±{limits.AMOUNT:g}. Correct them."
+                f"{cell.source.table.place}: a cell's payments pass ±{limits.AMOUNT:g}. Correct them."
             )
-        key = str(fact.kind) if fact.measure == "paid" else fact.measure
-        cells.setdefault((line, origin, development), {})[key] = fact.amount
-    rows, lines = {key[:2] for key in cells}, {key[0] for key in cells}
-    cells |= {
+        name = str(cell.kind) if cell.measure == "paid" else cell.measure
+        fields.setdefault((cell.line, cell.origin, development), {})[name] = cell.amount
+    rows, lines = {key[:2] for key in fields}, {key[0] for key in fields}
+    fields |= {
         (line, origin, 1): {} for line, origin in exposures if (line, origin) not in rows and line in lines
     }
-    labels = {origin: str(origin) for _, origin, _ in cells}
+    labels = {origin: str(origin) for _, origin, _ in fields}
     unusual: dict[str, Any] = {
         "development_months": timeline.development_months if timeline.periods_per_origin > 1 else None,
         "first_age": timeline.first_age if timeline.first_age < timeline.development_months else None,
@@ -92,21 +62,34 @@ def make_event(facts: list[Fact], options: ReadOptions, warnings: list[str]) -> 
             origin=labels[origin],
             development=lag,
             exposure=exposures.get((line, origin)),
-            **cells[line, origin, lag],
+            **fields[line, origin, lag],
         )
-        for line, origin, lag in sorted(cells)
+        for line, origin, lag in sorted(fields)
     )
-    return Event(id="table", portfolio=paid[0].portfolio, cells=ordered, **unusual)
+    return Event(id="table", portfolio=observed[0].portfolio, cells=ordered, **unusual)
 
 
-def _check_size(paid: list[Fact]) -> None:
+def _on_timeline(case: list[RawCell], timeline: Timeline, warnings: list[str]) -> list[RawCell]:
+    def fits(cell: RawCell) -> bool:
+        aligned = (cell.age - timeline.first_age) % timeline.development_months == 0
+        return aligned and cell.origin.months == timeline.origin_months and cell.source.lead == timeline.lead
+
+    if others := [cell for cell in case if not fits(cell)]:
+        warnings.append(
+            f"{others[0].place}: {len(others):,} incurred amounts or case reserves are left out, as the payments "
+            f"have {timeline} and these do not fit that."
+        )
+    return list(filter(fits, case)) if others else case
+
+
+def _check_size(paid: list[RawCell]) -> None:
     place = f"{paid[0].source.table.place}: portfolio {paid[0].portfolio!r}"
-    if (lines := len({fact.line for fact in paid})) > limits.LINES:
+    if (lines := len({cell.line for cell in paid})) > limits.LINES:
         raise InputError(
             f"{place} has {lines:,} lines, over the limit of {limits.LINES}. Group them, or make them "
             "portfolios with --column portfolio=HEADER."
         )
-    first, last = (pick(paid, key=lambda fact: fact.origin.end) for pick in (min, max))
+    first, last = (pick(paid, key=lambda cell: cell.origin.end) for pick in (min, max))
     if (
         last.origin.end - first.origin.end >= limits.ORIGINS * first.origin.months
         or last.origin.end > 120_000
@@ -117,25 +100,27 @@ def _check_size(paid: list[Fact]) -> None:
         )
 
 
-def _timeline(facts: list[Fact], paid: list[Fact], options: ReadOptions, warnings: list[str]) -> Timeline:
-    (months, _), *_ = Counter(fact.origin.months for fact in paid).most_common()
-    usual = next(fact for fact in paid if fact.origin.months == months)
-    for fact in facts:
-        if fact.origin.months != months:
+def _timeline(
+    cells: list[RawCell], paid: list[RawCell], options: ReadOptions, warnings: list[str]
+) -> Timeline:
+    (months, _), *_ = Counter(cell.origin.months for cell in paid).most_common()
+    usual = next(cell for cell in paid if cell.origin.months == months)
+    for cell in cells:
+        if cell.origin.months != months:
             raise InputError(
-                f"{fact.source.table.at(fact.row)}: origin {fact.origin} is a {GRAINS[fact.origin.months]}, "
+                f"{cell.source.table.at(cell.row)}: origin {cell.origin} is a {GRAINS[cell.origin.months]}, "
                 f"while others are {GRAINS[months]}s. Spell all origins of a portfolio alike."
             )
-        if fact.amount is not None and fact.source.lead != usual.source.lead:
+        if cell.amount is not None and cell.source.lead != usual.source.lead:
             raise InputError(
-                f"{fact.source.table.place}: its years end in another month than those of "
+                f"{cell.source.table.place}: its years end in another month than those of "
                 f"{usual.source.table.place}. Spell all origins alike, or give --year-end."
             )
     place = usual.source.table.place
     if MONTHS.get(options.grain, months) != months:
         warnings.append(f"{place}: the origins are {GRAINS[months]}s already, so --grain is not used.")
-    ages = {fact.age for fact in paid}
-    step = longest_grain((age - usual.age for age in ages), min(fact.step for fact in paid))
+    ages = {cell.age for cell in paid}
+    step = longest_grain((age - usual.age for age in ages), min(cell.step for cell in paid))
     chosen = MONTHS.get(options.development_grain or usual.source.table.declared.development_grain, step)
     if chosen > step:
         raise InputError(
@@ -147,56 +132,56 @@ def _timeline(facts: list[Fact], paid: list[Fact], options: ReadOptions, warning
     )
 
 
-def _exposures(facts: list[Fact]) -> dict[tuple[str, Period], float]:
-    given: dict[tuple[str, Period], Fact] = {}
-    for fact in facts:
-        if fact.exposure is not None:
-            first = given.setdefault((fact.line, fact.origin), fact)
-            if first.exposure != fact.exposure:
+def _exposures(cells: list[RawCell]) -> dict[tuple[str, Period], float]:
+    given: dict[tuple[str, Period], RawCell] = {}
+    for cell in cells:
+        if cell.exposure is not None:
+            first = given.setdefault((cell.line, cell.origin), cell)
+            if first.exposure != cell.exposure:
                 raise InputError(
-                    f"{fact.source.table.at(fact.row, fact.source.exposure_column)}: {_origin(fact)} has "
-                    f"two exposures ({_money(first.exposure)} in {_row(first, fact)} and "
-                    f"{_money(fact.exposure)} here). "
-                    f"{_cure(first, fact, 'Give it one, or use none with --column exposure=')}"
+                    f"{cell.source.table.at(cell.row, cell.source.exposure_column)}: {_origin(cell)} has "
+                    f"two exposures ({_money(first.exposure)} in {_row(first, cell)} and "
+                    f"{_money(cell.exposure)} here). "
+                    f"{_cure(first, cell, 'Give it one, or use none with --column exposure=')}"
                 )
-    return {key: fact.exposure for key, fact in given.items() if fact.exposure is not None}
+    return {key: cell.exposure for key, cell in given.items() if cell.exposure is not None}
 
 
-def _amounts(paid: list[Fact], warnings: list[str]) -> dict[tuple[str, Period, int], Fact]:
-    """One fact a cell. Where a cell is given both ways, the cumulative amount is taken."""
-    given: dict[tuple[str, Period, int, str | None], Fact] = {}
+def _amounts(paid: list[RawCell], warnings: list[str]) -> dict[tuple[str, Period, int], RawCell]:
+    """One cell a cell. Where a cell is given both ways, the cumulative amount is taken."""
+    given: dict[tuple[str, Period, int, str | None], RawCell] = {}
     repeats = []
-    for fact in paid:
-        first = given.setdefault((fact.line, fact.origin, fact.age, fact.kind), fact)
-        if first.amount != fact.amount:
+    for cell in paid:
+        first = given.setdefault((cell.line, cell.origin, cell.age, cell.kind), cell)
+        if first.amount != cell.amount:
             raise InputError(
-                f"{fact.place}: {_origin(fact)} has this development period twice ({_money(first.amount)} in "
-                f"{_row(first, fact)} and {_money(fact.amount)} here). {_cure(first, fact, 'Keep one')}"
+                f"{cell.place}: {_origin(cell)} has this development period twice ({_money(first.amount)} in "
+                f"{_row(first, cell)} and {_money(cell.amount)} here). {_cure(first, cell, 'Keep one')}"
             )
-        if first is not fact:
-            repeats.append(fact)
+        if first is not cell:
+            repeats.append(cell)
     if repeats:
         warnings.append(
             f"{repeats[0].place}: it repeats an earlier cell, and counts once ({len(repeats):,} such in all)."
         )
-    cells = {key[:3]: fact for key, fact in given.items() if fact.kind == "incremental"}
-    for (line, origin, age, kind), fact in given.items():
+    chosen = {key[:3]: cell for key, cell in given.items() if cell.kind == "incremental"}
+    for (line, origin, age, kind), cell in given.items():
         if kind == "cumulative":
             increment, before = (
-                cells.get((line, origin, age)),
-                given.get((line, origin, age - fact.step, kind)),
+                chosen.get((line, origin, age)),
+                given.get((line, origin, age - cell.step, kind)),
             )
-            if increment and (before or age <= fact.step):
-                _check_increment(fact, increment.amount or 0, before.amount or 0 if before else 0)
-            cells[line, origin, age] = fact
-    return cells
+            if increment and (before or age <= cell.step):
+                _check_increment(cell, increment.amount or 0, before.amount or 0 if before else 0)
+            chosen[line, origin, age] = cell
+    return chosen
 
 
-def _check_increment(fact: Fact, increment: float, before: float) -> None:
+def _check_increment(cell: RawCell, increment: float, before: float) -> None:
     """Both may have been rounded."""
-    if not math.isclose(before + increment, fact.amount or 0, rel_tol=1e-3, abs_tol=1.5):
+    if not math.isclose(before + increment, cell.amount or 0, rel_tol=1e-3, abs_tol=1.5):
         raise InputError(
-            f"{fact.place}: the cumulative amount {_money(fact.amount)} is not the one before plus the "
+            f"{cell.place}: the cumulative amount {_money(cell.amount)} is not the one before plus the "
             f"incremental {_money(increment)}. Keep one of the two, or choose with --column amount=HEADER "
             "or --sheet."
         )
@@ -206,11 +191,11 @@ def _money(value: float | None) -> str:
     return f"{value:,.15g}"
 
 
-def _origin(fact: Fact) -> str:
-    return f"origin {fact.origin}" + ("" if fact.line == "all" else f" of line {fact.line!r}")
+def _origin(cell: RawCell) -> str:
+    return f"origin {cell.origin}" + ("" if cell.line == "all" else f" of line {cell.line!r}")
 
 
-def _row(first: Fact, second: Fact) -> str:
+def _row(first: RawCell, second: RawCell) -> str:
     return (
         f"row {first.row}"
         if first.source.table.place == second.source.table.place
@@ -218,7 +203,7 @@ def _row(first: Fact, second: Fact) -> str:
     )
 
 
-def _cure(first: Fact, second: Fact, otherwise: str) -> str:
+def _cure(first: RawCell, second: RawCell, otherwise: str) -> str:
     table = first.source.table
     if table.place != second.source.table.place:
         return f"{otherwise}, or choose a sheet with --sheet."
@@ -226,21 +211,26 @@ def _cure(first: Fact, second: Fact, otherwise: str) -> str:
         return f"{otherwise}, or put the name of its line above each triangle."
     if header := telling_column(table, (first.row, second.row)):
         return (
-            f"If {header!r} tells them apart, give --column line={header!r} or --column portfolio={header!r}."
+            f"If {header!r} tells lines apart, give --column line={header!r} or --column portfolio={header!r}. "
+            f"If it tells paid from other amounts, give --column measure={header!r} and say which is which "
+            "with --measure."
         )
     if otherwise == "Keep one" and not first.source.wide:
-        return "Keep one; or, to add up payments, name their date with --column payment=HEADER."
+        return (
+            "Keep one. If the rows are of single claims, name the claims with --column claim=HEADER and date "
+            "the rows with --column valuation=HEADER, or with --column payment=HEADER if each is a payment."
+        )
     return f"{otherwise}."
 
 
-def _check_spacing(paid: list[Fact], timeline: Timeline, warnings: list[str]) -> None:
+def _check_spacing(paid: list[RawCell], timeline: Timeline, warnings: list[str]) -> None:
     """Point out what one mistyped period would cause, and refuse increments of unknown length."""
     place, step = paid[0].source.table.place, timeline.development_months
     rows = rows_of(paid)
     gaps = Counter(later.age - earlier.age for row in rows for earlier, later in pairwise(row))
     usual = gaps.most_common(1)[0][0] if gaps.total() > 2 else step
     if usual > step and usual in GRAINS:
-        if any(fact.kind == "incremental" for fact in paid):
+        if any(cell.kind == "incremental" for cell in paid):
             raise InputError(
                 f"{place}: most increments are {usual} months apart while development goes by "
                 f"{GRAINS[step]}, so what each covers is not clear. Give cumulative amounts, or an "
@@ -249,14 +239,14 @@ def _check_spacing(paid: list[Fact], timeline: Timeline, warnings: list[str]) ->
         warnings.append(
             f"{place}: most amounts are {usual} months apart, and are read by {GRAINS[step]} with gaps."
         )
-    diagonals: dict[int, list[Fact]] = defaultdict(list)
-    for fact in paid:
-        diagonals[fact.valuation].append(fact)
+    diagonals: dict[int, list[RawCell]] = defaultdict(list)
+    for cell in paid:
+        diagonals[cell.valuation].append(cell)
     *earlier, latest = sorted(diagonals)
     if (
         earlier
         and len(diagonals[latest]) == 1
-        and len(diagonals[earlier[-1]]) > 2 * len({fact.line for fact in paid})
+        and len(diagonals[earlier[-1]]) > 2 * len({cell.line for cell in paid})
     ):
         warnings.append(
             f"{diagonals[latest][0].place}: this cell alone is valued so late, and sets the valuation."

@@ -5,7 +5,7 @@ import pytest
 
 from filters.errors import InputError
 from state_store.store import Store
-from stream.portfolios.commit_fields import event_of
+from stream.portfolios.commit_fields import message_of, note_of
 from tests.support.daemons import contents, filled, history, opened, reserves, take
 
 
@@ -21,7 +21,8 @@ def cells(id, *rows):
 def released(folder):
     """The cells that the filter was given, result by result."""
     commits = (commit for commit in Store(folder).log("default").commits() if commit.has_result)
-    return [[(c.origin, c.development, c.incremental) for c in event_of(commit).cells] for commit in commits]
+    events = (note_of(commit).event or message_of(commit) for commit in commits)
+    return [[(c.origin, c.development, c.incremental) for c in event.cells] for event in events]
 
 
 FIRST = paying("a", (2021, "2021-03-01", 60), (2021, "2021-12-31", 40), (2021, "2022-01-01", 30))
@@ -123,7 +124,7 @@ def test_a_line_opens_with_a_triangle_and_goes_on_with_payments(tmp_path):
     ("event", "cause"),
     [
         (paying("x", (2020, "2020-05-01", 1)), "given as cells up to 2020"),
-        (cells("x", (2021, 1, 5)), "gathered from payments since 2021"),
+        (cells("x", (2021, 1, 5)), "added up from payments since 2021"),
         (paying("x", (2023, "2022-05-01", 1)), "before its origin"),
         (paying("x", (7, "2022-05-01", 1)), "origin with its year"),
         (paying("x", ("2022Q1", "2022-05-01", 1)), "origins by quarter"),

@@ -5,6 +5,7 @@ import chainladder
 import numpy as np
 import pytest
 from chainladder.utils.data._manifest import SAMPLES
+from msgspec.structs import replace
 
 from filters.errors import InputError
 from stream.reading.formats.chainladder import to_chainladder
@@ -83,7 +84,7 @@ def test_prisms_claims_give_chainladders_quarterly_cells():
 )
 def test_a_triangle_goes_out_and_comes_back_the_same(table):
     events = read(table).events
-    assert read_table(to_chainladder(events)).events == events
+    assert [replace(e, warnings=()) for e in read_table(to_chainladder(events)).events] == list(events)
 
 
 def test_chain_ladder_on_the_exported_ontario_triangles_gives_the_known_reserve():

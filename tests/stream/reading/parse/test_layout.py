@@ -90,9 +90,10 @@ def test_the_triangle_is_found_among(name):
         ("amount", "paid|values|Cum. Paid Loss|CumPaidLoss_h1|Paid ($000)|Paid Loss & ALAE|Paid to Date"),
         ("exposure", "Earned Premium|EarnedPremNet_F2|EP|premium_amt|Exposure Base"),
         ("incurred", "Incurred|IncurLoss_C|Reported Claims|Case Incurred"),
-        ("case_reserve", "case_reserve|Case Outstanding|Outstanding"),
+        ("case_reserve", "case_reserve|Case Outstanding|Outstanding|Unpaid"),
         ("bulk", "BulkLoss_C"),
-        (None, "Claim Count|Paid Severity|EarnedPremCeded_C|Unpaid|Loss Ratio|Report Date"),
+        ("other", "Claim Count|Loss Ratio"),
+        (None, "Paid Severity|EarnedPremCeded_C|Report Date"),
     ],
 )
 def test_the_usual_synonyms_are_known(role, headers):

@@ -1,13 +1,6 @@
-import math
-from decimal import Decimal
-
-import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from filters.triangle.periods import Timeline
-from stream.reading.triangles.transactions import exact_sums
 from tests.stream.reading.cases import amounts, read
 
 HEADER = "Accident Date,Payment Date,Amount / "
@@ -67,7 +60,7 @@ def test_reserve_movements_are_not_payments():
         + "Payment,2020-01-05,2020-12-05,7 / Case Reserve,2020-01-05,2020-12-05,90"
     )
     assert reading.events[0].cells[0].incremental == 7
-    assert "'Case Reserve' are left out" in reading.warnings[0]
+    assert "the reserve transactions are left out" in reading.warnings[0]
 
 
 def test_claims_by_payment_year_are_added_up():
@@ -80,19 +73,3 @@ def test_a_premium_for_each_policy_is_no_exposure():
     )
     assert reading.events[0].cells[0].exposure is None
     assert "not used as exposure" in reading.warnings[0]
-
-
-@settings(derandomize=True, max_examples=50, deadline=None, database=None)
-@given(st.lists(st.integers(-(10**11), 10**11), min_size=1, max_size=30))
-def test_cents_add_up_as_decimals_do(cents):
-    (total,) = exact_sums(np.zeros(len(cents), int), np.array(cents) / 100, 1)
-    assert total == float(Decimal(sum(cents)) / 100)
-
-
-def test_any_amounts_add_up_alike_in_any_order():
-    random = np.random.default_rng(0)
-    cells, values = random.integers(0, 5, 2000), random.lognormal(8, 8, 2000)
-    order = random.permutation(2000)
-    sums = exact_sums(cells, values, 6)
-    assert sums.tolist() == exact_sums(cells[order], values[order], 6).tolist()
-    assert sums == pytest.approx([math.fsum(values[cells == cell]) for cell in range(6)], rel=1e-15)

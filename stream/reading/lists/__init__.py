@@ -1,0 +1,1 @@
+"""Lists of payments, reserve transactions and loss runs, added up into cells."""
