@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from evoreserve.api.book import Book as Book
     from evoreserve.api.diagnose import diagnose as diagnose
     from evoreserve.api.estimate import estimate as estimate
+    from evoreserve.api.export import benchmarks as benchmarks
     from evoreserve.api.export import export as export
     from evoreserve.api.export import scenarios as scenarios
     from evoreserve.api.learn_priors import learn_priors as learn_priors
@@ -43,6 +44,7 @@ _HOMES = {
     "State": "filters.smc.state",
     "Summary": "filters.results",
     "backtest": "evoreserve.evaluation.backtest",
+    "benchmarks": "evoreserve.api.export",
     "diagnose": "evoreserve.api.diagnose",
     "simulate": "evoreserve.api.simulate",
     "estimate": "evoreserve.api.estimate",

@@ -1,6 +1,8 @@
 """Results and scenarios, to a file or a data frame."""
 
 from collections.abc import Sequence
+from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, get_args
 
@@ -8,17 +10,21 @@ import pyarrow as pa
 
 from evoreserve.api.estimate import configure
 from evoreserve.api.load import LoadedPortfolio, Location, load_named
+from evoreserve.evidence.portfolio import Evidence
 from evoreserve.output.atomic_file import check_target, replacing
+from evoreserve.output.audit_tables import AUDIT_TABLES
+from evoreserve.output.evidence_tables import EVIDENCE_TABLES
 from evoreserve.output.scenario_tables import Detail, scenario_batches, scenario_schema
-from evoreserve.output.tables import TABLES, as_frame, tabulate
+from evoreserve.output.tables import KEYS, TABLES, TableRow, as_frame, keys_of, table_of, tabulate
 from evoreserve.output.writers import Sheet, write_csv, write_parquet, write_xlsx
 from filters.errors import InputError
 
-TABLE_NAMES = (*TABLES, "scenarios")
+IN_A_WORKBOOK = (*TABLES, *EVIDENCE_TABLES, *AUDIT_TABLES)
+TABLE_NAMES = (*IN_A_WORKBOOK, "scenarios")
 
 
 def tables_for(out: Location, tables: Sequence[str]) -> list[str]:
-    """A workbook has every table of results unless some are named. Other files hold one."""
+    """A workbook has every table but the scenarios, unless some are named. Other files hold one."""
     suffix, chosen = Path(out).suffix.lower(), list(dict.fromkeys(tables))
     if suffix not in (".xlsx", ".csv", ".parquet"):
         raise InputError(f"{out} does not say its format. End it with .xlsx, .csv or .parquet.")
@@ -26,7 +32,7 @@ def tables_for(out: Location, tables: Sequence[str]) -> list[str]:
         raise InputError(f"there is no table {unknown[0]!r}. Choose from {', '.join(TABLE_NAMES)}.")
     if suffix != ".xlsx" and len(chosen) > 1:
         raise InputError(f"a {suffix} file holds one table. Write each to its own, or all to an .xlsx.")
-    return chosen or (list(TABLES) if suffix == ".xlsx" else ["origins"])
+    return chosen or (list(IN_A_WORKBOOK) if suffix == ".xlsx" else ["origins"])
 
 
 def write_tables(
@@ -38,12 +44,14 @@ def write_tables(
     threads: int | None,
 ) -> None:
     results = [result for each in loaded for result in (each.history if history else [each.latest])]
-    sheets = []
-    for name in tables:
-        table = None if name == "scenarios" else tabulate(results, name)
-        sheets.append(
-            _scenarios(loaded, by, threads) if table is None else Sheet(name, table.schema, [table])
-        )
+    rows = [row for each in loaded for row in each.trail.rows] if history else []
+    withdrawn = {(row.portfolio, row.event or "") for row in rows if row.withdrawn_by is not None}
+    made = _beside_the_results(loaded, tables, threads)
+    made |= {name: tabulate(results, name, withdrawn) for name in tables if name in TABLES}
+    sheets = [
+        Sheet(name, made[name].schema, [made[name]]) if name in made else _scenarios(loaded, by, threads)
+        for name in tables
+    ]
     with replacing(check_target(out)) as draft:
         match Path(out).suffix.lower():
             case ".xlsx":
@@ -53,7 +61,28 @@ def write_tables(
             case _:
                 # Excel needs the mark to read other letters, and some programs trip on it.
                 names = (name for each in results for name in (each.portfolio, each.event, *each.lines))
-                write_csv(draft, sheets[0], byte_order_mark=not all(map(str.isascii, names)))
+                columns = (x for each in made.values() for x in each.columns if x.type == pa.string())
+                texts = chain(names, (text for x in columns for text in x.unique().to_pylist() if text))
+                write_csv(draft, sheets[0], byte_order_mark=not all(map(str.isascii, texts)))
+
+
+def _beside_the_results(
+    loaded: Sequence[LoadedPortfolio], tables: Sequence[str], threads: int | None
+) -> dict[str, pa.Table]:
+    """Those of the tables that need a portfolio's state or its log. One state is in memory at a time."""
+    rows: dict[str, list[TableRow]] = {name: [] for name in tables if name in EVIDENCE_TABLES | AUDIT_TABLES}
+    for each in loaded:
+        state = cache(each.state)
+        evidence = Evidence(state(), each.latest, threads) if rows.keys() & EVIDENCE_TABLES else None
+        for name, found in rows.items():
+            if evidence and name in EVIDENCE_TABLES:
+                found += [keys_of(each.latest) | row for row in EVIDENCE_TABLES[name][0](evidence)]
+            else:
+                own: TableRow = {"portfolio": each.latest.portfolio}
+                found += [own | row for row in AUDIT_TABLES[name][0](each.trail, state)]
+    columns = {name: (*KEYS, *each) for name, (_, each) in EVIDENCE_TABLES.items()}
+    columns |= {name: ("portfolio", *each) for name, (_, each) in AUDIT_TABLES.items()}
+    return {name: table_of(found, columns[name]) for name, found in rows.items()}
 
 
 def _scenarios(loaded: Sequence[LoadedPortfolio], by: Detail, threads: int | None) -> Sheet:
@@ -70,6 +99,7 @@ def export(
     store: Location | None = None,
     table: str | Sequence[str] = (),
     history: bool = False,
+    since: str | None = None,
     by: Detail = "line",
     portfolio: str | Sequence[str] = (),
     as_of: str | int | None = None,
@@ -80,7 +110,7 @@ def export(
     check_target(out, source)
     tables, chosen = tables_for(out, [table] if isinstance(table, str) else table), configure(config, options)
     write_tables(
-        load_named(source, store, portfolio, as_of, chosen), out, tables, history, by, chosen.threads
+        load_named(source, store, portfolio, as_of, chosen, since), out, tables, history, by, chosen.threads
     )
 
 
@@ -98,3 +128,18 @@ def scenarios(
     chosen = configure(config, options)
     sheet = _scenarios(load_named(source, store, portfolio, as_of, chosen), by, chosen.threads)
     return as_frame(pa.concat_tables([sheet.schema.empty_table(), *sheet.batches]))
+
+
+def benchmarks(
+    source: object = None,
+    *,
+    store: Location | None = None,
+    portfolio: str | Sequence[str] = (),
+    as_of: str | int | None = None,
+    config: str | Path | None = None,
+    **options: Any,
+) -> Any:
+    """The classical methods beside the latest results of a table or a `store`, as a pandas data frame."""
+    chosen = configure(config, options)
+    loaded = load_named(source, store, portfolio, as_of, chosen)
+    return as_frame(_beside_the_results(loaded, ["benchmarks"], chosen.threads)["benchmarks"])

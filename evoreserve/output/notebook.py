@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from html import escape
 
-from evoreserve.output.text import MOST_ROWS, findings, summary_figures, summary_headers
+from evoreserve.output.text import MOST_ROWS, findings, has_case_reserves, summary_figures, summary_headers
 from filters.number_format import decimals_for
 from filters.results import Result, Summary
 
@@ -29,10 +29,11 @@ def summaries_html(title: str, parts: Mapping[str, Summary], total: Summary | No
     if not named:
         return ""
     decimals = decimals_for(max(abs(each.mean or each.paid) for _, each in named))
-    rows = [_row("td", [name, *summary_figures(each, decimals)]) for name, each in named]
+    with_case = has_case_reserves(each for _, each in named)
+    rows = [_row("td", [name, *summary_figures(each, decimals, with_case)]) for name, each in named]
     if len(parts) > MOST_ROWS:
         rows.insert(0, _row("td", [f"{len(parts) - MOST_ROWS:,} more"]))
-    head = _row("th", [title, *summary_headers(named[0][1])])
+    head = _row("th", [title, *summary_headers(named[0][1], with_case)])
     return f'<table class="tex2jax_ignore"><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table>'
 
 

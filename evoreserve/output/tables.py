@@ -1,19 +1,33 @@
 """Results as flat tables, for spreadsheets and data frames. No table mixes parts with their sums."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
 import pyarrow as pa
 from msgspec.structs import asdict
 
 from filters.errors import InputError
-from filters.results import Change, LineSummary, Result, Summary
+from filters.results import CalendarShock, Change, LineSummary, Result, Summary
 
 TableRow = dict[str, str | int | float | None]
 
-_TEXT = {"portfolio", "event", "valuation", "line", "origin", "period", "kind", "message", "parameter"}
-_WHOLE = {"sequence", "development", "scenario"}
-_KEYS = ("portfolio", "sequence", "event", "valuation")
+_TEXT = {
+    *(
+        "portfolio",
+        "event",
+        "valuation",
+        "line",
+        "origin",
+        "period",
+        "kind",
+        "message",
+        "parameter",
+        "status",
+    ),
+    *("since", "reading", "method", "driver", "measure", "detail", "by", "at", "reason", "setting", "value"),
+}
+_WHOLE = {"sequence", "development", "scenario", "number", "from_development", "to_development"}
+KEYS = ("portfolio", "sequence", "event", "valuation")
 _OUTCOME = ("line", "origin", "development", "period", "actual", "expected")
 
 
@@ -24,13 +38,13 @@ def _levels(name: str, figures: dict[str, float]) -> TableRow:
 def _summary(summary: Summary) -> TableRow:
     names = ("paid", "mean", "sd", "simulation_error", "low", "high", "ultimate", "exposure", "loss_ratio")
     row: TableRow = {name: getattr(summary, name) for name in names}
-    if summary.present_value is not None:
-        row["present_value"] = summary.present_value
+    optional = ("present_value", "case_reserve", "open_at_horizon", "ibnr")
+    row |= {name: figure for name in optional if (figure := getattr(summary, name)) is not None}
     row |= _levels("quantile", summary.quantiles) | _levels("tvar", summary.tvar)
     row |= _levels("risk_margin", summary.risk_margin)
-    return row | _levels(
-        "allocated_margin", summary.allocated_margin if isinstance(summary, LineSummary) else {}
-    )
+    if isinstance(summary, LineSummary):
+        row |= _levels("allocated_margin", summary.allocated_margin)
+    return row | _levels("variance_share", asdict(summary.variance_shares) if summary.variance_shares else {})
 
 
 def _valuation(result: Result, line: str | None) -> TableRow:
@@ -53,7 +67,10 @@ def _totals(result: Result) -> Iterator[TableRow]:
 
 def _lines(result: Result) -> Iterator[TableRow]:
     for name, line in result.lines.items():
-        yield {"line": name, **_summary(line), **_valuation(result, name)}
+        row = {"line": name, **_summary(line), **_valuation(result, name)}
+        for key, view in (line.views or {}).items():
+            row |= _levels(f"{key}_view", asdict(view))
+        yield row
 
 
 def _origins(result: Result) -> Iterator[TableRow]:
@@ -71,11 +88,22 @@ def _cash_flows(result: Result) -> Iterator[TableRow]:
 def _movement(result: Result) -> Iterator[TableRow]:
     for name, line in result.movement.lines.items() if result.movement else ():
         for origin, change in line.origins.items():
-            yield {"line": name, "origin": origin, **asdict(change)}
+            row = {"line": name, "origin": origin, **asdict(change), "experience": change.experience}
+            yield row if result.since is None else row | {"since": result.since}
 
 
 def _outcomes(result: Result) -> Iterator[TableRow]:
     yield from map(asdict, result.actual_vs_expected.cells if result.actual_vs_expected else ())
+
+
+def _incurred_outcomes(result: Result) -> Iterator[TableRow]:
+    yield from map(asdict, result.incurred_vs_expected.cells if result.incurred_vs_expected else ())
+
+
+def _calendar_shocks(result: Result) -> Iterator[TableRow]:
+    for name, line in result.lines.items():
+        if line.calendar_shock:
+            yield {"line": name, **asdict(line.calendar_shock)}
 
 
 def _alerts(result: Result) -> Iterator[TableRow]:
@@ -99,24 +127,37 @@ TABLES: dict[str, tuple[Callable[[Result], Iterator[TableRow]], tuple[str, ...]]
     "lines": (_lines, ("line",)),
     "origins": (_origins, ("line", "origin")),
     "cash_flows": (_cash_flows, ("line", "period", "expected")),
-    "movement": (_movement, ("line", "origin", *Change.__struct_fields__)),
+    "movement": (_movement, ("line", "origin", *Change.__struct_fields__, "experience")),
     "actual_vs_expected": (_outcomes, (*_OUTCOME, "low", "high", "percentile")),
+    "incurred_vs_expected": (_incurred_outcomes, (*_OUTCOME, "low", "high", "percentile")),
+    "calendar_shocks": (_calendar_shocks, ("line", *CalendarShock.__struct_fields__)),
     "alerts": (_alerts, ("kind", *_OUTCOME, "percentile", "message")),
     "parameters": (_parameters, ("line", "parameter", "mean", "low", "high")),
     "warnings": (_warnings, ("message",)),
 }
 
 
-def tabulate(results: Iterable[Result], table: str) -> pa.Table:
-    """A figure that does not apply to a row is null."""
+def keys_of(result: Result) -> TableRow:
+    return {key: getattr(result, key) for key in KEYS}
+
+
+def tabulate(results: Iterable[Result], table: str, withdrawn: Collection[tuple[str, str]] = ()) -> pa.Table:
+    """`withdrawn` are the portfolios and ids of withdrawn events. Their rows say so, as do recomputed ones."""
     if table not in TABLES:
         raise InputError(f"there is no table {table!r}. Choose from {', '.join(TABLES)}.")
-    rows_of, always = TABLES[table]
-    rows = [
-        {key: getattr(result, key) for key in _KEYS} | row for result in results for row in rows_of(result)
-    ]
-    names = dict.fromkeys([*_KEYS, *always, *(name for row in rows for name in row)])
-    return pa.Table.from_pylist(rows, schema=schema_of(names))
+    (rows_of, always), rows = TABLES[table], []
+    for result in results:
+        status = ["withdrawn"] * ((result.portfolio, result.event) in withdrawn)
+        status += ["recomputed"] * result.recomputed
+        marks: TableRow = {"status": ", ".join(status)} if status else {}
+        rows += [keys_of(result) | row | marks for row in rows_of(result)]
+    return table_of(rows, [*KEYS, *always])
+
+
+def table_of(rows: list[TableRow], first: Iterable[str]) -> pa.Table:
+    """A figure that does not apply to a row is null. Columns that are named by a number come last, in order."""
+    names = dict.fromkeys([*first, *(name for row in rows for name in row)])
+    return pa.Table.from_pylist(rows, schema_of(sorted(names, key=lambda x: int(x) if x.isdigit() else 0)))
 
 
 def schema_of(names: Iterable[str]) -> pa.Schema:

@@ -1,10 +1,14 @@
 """Results in words and short tables, as the terminal, a notebook and the report all show them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 
-from filters.number_format import decimals_for, percent
+from msgspec.structs import asdict
+
+from filters.number_format import decimals_for, percent, some_of
 from filters.reserve.risk_measures import SOLVENCY_LEVEL
-from filters.results import Result, Summary
+from filters.results import Movement, Result, Summary
+from filters.triangle.judgement import Judgement
 
 # Above this many, the rest of a list is counted and not shown.
 MOST_ROWS = 40
@@ -14,17 +18,36 @@ def decimals_of(result: Result) -> int:
     return decimals_for(result.total.mean or result.total.paid)
 
 
-def summary_headers(summary: Summary) -> list[str]:
-    return ["Paid", "Reserve", "SD", *map(percent, summary.quantiles)]
+def has_case_reserves(summaries: Iterable[Summary]) -> bool:
+    return any(each.case_reserve is not None for each in summaries)
 
 
-def summary_figures(summary: Summary, decimals: int) -> list[str]:
-    values = (summary.paid, summary.mean, summary.sd, *summary.quantiles.values())
-    return [f"{value:z,.{decimals}f}" for value in values]
+def summary_headers(summary: Summary, with_case: bool) -> list[str]:
+    case = ["Case reserve", "IBNR", "Open at horizon"] * with_case
+    return ["Paid", "Reserve", "SD", *map(percent, summary.quantiles), *case]
+
+
+def summary_figures(summary: Summary, decimals: int, with_case: bool) -> list[str]:
+    case = [summary.case_reserve, summary.ibnr, summary.open_at_horizon] * with_case
+    values = (summary.paid, summary.mean, summary.sd, *summary.quantiles.values(), *case)
+    return ["" if value is None else f"{value:z,.{decimals}f}" for value in values]
+
+
+def tail_in_words(result: Result) -> str:
+    """Empty if no line has a tail factor."""
+    judgement = result.judgement or Judgement()
+    tails = {line: judgement.about(result.portfolio, line).tail for line in result.lines}
+    factors = {each[-1].factor if each else None for each in tails.values()}
+    if factors <= {None}:
+        return ""
+    if len(factors) == 1:
+        return f"a tail factor of {factors.pop():g}"
+    named = [f"{each[-1].factor:g} on {line}" for line, each in tails.items() if each]
+    return f"a tail factor of {some_of(named)}"
 
 
 def findings(result: Result) -> Iterator[str]:
-    """What a result holds besides its table of reserves, its alerts and its warnings. No name is in it."""
+    """What a result holds besides its table of reserves, its alerts and its warnings. It may hold users' text."""
     total, decimals = result.total, decimals_of(result)
 
     def money(amount: float, sign: str = "") -> str:
@@ -33,10 +56,23 @@ def findings(result: Result) -> Iterator[str]:
     def by_level(figures: Mapping[str, float]) -> str:
         return ", ".join(f"{money(figure)} at {percent(level)}" for level, figure in figures.items())
 
+    if result.recomputed:
+        yield "This result was recomputed by a rebuild, and is not what was published at the time."
+    tail = tail_in_words(result)
     yield (
-        f"Reserve to development {result.horizon}: {money(total.mean)} "
+        f"Reserve to development {result.horizon}{f', with {tail}' if tail else ''}: {money(total.mean)} "
         f"(simulation error {money(total.simulation_error)})."
     )
+    for name, line in islice(result.lines.items(), MOST_ROWS):
+        if line.views:
+            views = (
+                f"{key} {money(each.mean)} (SD {money(each.sd)}, weight {each.weight:.0%})"
+                for key, each in line.views.items()
+            )
+            yield f"Views{f' of {name}' * (len(result.lines) > 1)}: {', '.join(views)}."
+    if total.variance_shares and total.sd:
+        shares = (f"{key.replace('_', ' ')} {x:.0%}" for key, x in asdict(total.variance_shares).items())
+        yield f"Shares of the variance: {', '.join(shares)}."
     yield f"Risk margin: {by_level(total.risk_margin)}."
     yield f"TVaR: {by_level(total.tvar)}."
     if len(result.lines) > 1:
@@ -54,17 +90,29 @@ def findings(result: Result) -> Iterator[str]:
             f"One-year view: SD {money(year.sd)}, and a loss of {money(year.quantiles[str(SOLVENCY_LEVEL)])} "
             f"at {percent(SOLVENCY_LEVEL)} ({year.paths:,} paths)."
         )
-    if moved := result.movement:
+    if result.movement:
+        yield from _movement(result.movement, result.since, money)
+    if incurred := result.incurred_vs_expected:
+        yield f"Incurred moved by {money(incurred.actual, '+')} against {money(incurred.expected, '+')} expected."
+
+
+def _movement(moved: Movement, since: str | None, money: Callable[..., str]) -> Iterator[str]:
+    yield (
+        f"Movement{'' if since is None else f' since the close signed as {since}'}: "
+        f"opening {money(moved.opening)}, expected payments {money(-moved.expected_payments, '+')}, "
+        f"re-estimation {money(moved.re_estimation, '+')}, new origins {money(moved.new_origins, '+')}."
+    )
+    if moved.corrections or moved.assumption_changes:
         yield (
-            f"Movement: opening {money(moved.opening)}, expected payments {money(-moved.expected_payments, '+')}, "
-            f"re-estimation {money(moved.re_estimation, '+')}, new origins {money(moved.new_origins, '+')}."
+            f"Of the re-estimation: experience {money(moved.experience, '+')}, "
+            f"corrections {money(moved.corrections, '+')}, "
+            f"assumption changes {money(moved.assumption_changes, '+')}."
         )
-        restated = (
-            f", and {money(moved.restated_payments, '+')} was restated" if moved.restated_payments else ""
-        )
+    restated = f", and {money(moved.restated_payments, '+')} was restated" if moved.restated_payments else ""
+    if moved.actual_payments or moved.expected_payments or restated:
         yield (
-            f"The earlier origins paid {money(moved.actual_payments)}{restated}, "
-            f"so their ultimate moved by {money(moved.change_in_ultimate, '+')}."
+            f"The earlier origins paid {money(moved.actual_payments)}{restated}. "
+            f"Their ultimate moved by {money(moved.change_in_ultimate, '+')}."
         )
 
 

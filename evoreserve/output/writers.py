@@ -1,5 +1,6 @@
 """Write tables to xlsx, CSV and Parquet. A text stays a text: no spreadsheet takes it for a formula."""
 
+import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +11,9 @@ import pyarrow as pa
 from filters.errors import InputError
 
 XLSX_ROWS = 1_048_576
-_SHARES = ("percentile", "loss_ratio", "diversification_benefit")
+_SHARES = re.compile(r"percentile|loss_ratio|diversification_benefit|variance_share|_weight$|^size$|^chance")
+_WIDTHS = {"message": 100, "reason": 60, "detail": 40, "value": 40, "event": 24, "at": 22}
+_WIDTHS |= dict.fromkeys(("method", "driver", "setting", "kind", "status"), 22)
 
 
 class Sheet(NamedTuple):
@@ -61,10 +64,9 @@ def _write_sheet(book: Any, sheet: Sheet) -> None:
     for column, field in enumerate(sheet.schema):
         style = None
         if field.type == pa.float64() and sheet.name != "parameters":
-            style = book.add_format({"num_format": "0.0%" if field.name.startswith(_SHARES) else "#,##0.00"})
-        page.set_column(
-            column, column, 100 if field.name == "message" else max(14, len(field.name) + 4), style
-        )
+            plain = "0.000" if field.name.startswith("factor_") else "#,##0.00"
+            style = book.add_format({"num_format": "0.0%" if _SHARES.search(field.name) else plain})
+        page.set_column(column, column, _WIDTHS.get(field.name, max(14, len(field.name) + 4)), style)
         page.write_string(0, column, field.name, bold)
     for batch in sheet.batches:
         if row + len(batch) >= XLSX_ROWS:

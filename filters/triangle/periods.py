@@ -86,6 +86,10 @@ class Timeline(Struct, frozen=True):
         """The end of a period that a user named, on the scale of `calendar_end`."""
         return period.end + (self.lead if period.months == 1 else 0)
 
+    def calendar_ending(self, period: Period) -> int:
+        """The calendar period that ends when a named one does."""
+        return (self.end_of(period) - self.first_age) // self.development_months
+
     def origin_label(self, origin: int) -> str:
         return str(Period(self.origin_months, origin))
 

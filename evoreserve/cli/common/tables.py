@@ -1,6 +1,7 @@
 """Results on standard output: tables for people, or JSON lines."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import click
 import msgspec
@@ -10,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from evoreserve.cli.common.console import printable
-from evoreserve.output.text import decimals_of, findings, summary_figures, summary_headers
+from evoreserve.output.text import decimals_of, findings, has_case_reserves, summary_figures, summary_headers
 from filters.number_format import decimals_for as decimals_for
 from filters.results import Result
 
@@ -56,22 +57,26 @@ def print_results(results: Iterable[Result], as_json: bool) -> None:
 
 
 def _print_result(result: Result) -> None:
-    total, decimals = result.total, decimals_of(result)
+    total, with_case = result.total, has_case_reserves([result.total])
+    figures = partial(summary_figures, decimals=decimals_of(result), with_case=with_case)
     click.secho(f"\n{printable(result.portfolio)}, valued at {result.valuation}\n", bold=True)
     by_origin = sum(each.sd > 0 for line in result.lines.values() for each in line.origins.values())
     sections = []
     for name, line in result.lines.items():
         shown = line.origins if by_origin <= ORIGIN_ROWS else {}
-        rows = [[name, origin, *summary_figures(summary, decimals)] for origin, summary in shown.items()]
-        sections.append([*rows, [name, "all", *summary_figures(line, decimals)]])
+        rows = [[name, origin, *figures(summary)] for origin, summary in shown.items()]
+        sections.append([*rows, [name, "all", *figures(line)]])
     if by_origin > ORIGIN_ROWS:
         sections = [[row for section in sections for row in section]]
     if len(result.lines) > 1:
-        sections.append([["Total", "", *summary_figures(total, decimals)]])
+        sections.append([["Total", "", *figures(total)]])
     print_table(
-        ["Line", "Origin", *summary_headers(total)], sections, names=2, totals=by_origin <= ORIGIN_ROWS
+        ["Line", "Origin", *summary_headers(total, with_case)],
+        sections,
+        names=2,
+        totals=by_origin <= ORIGIN_ROWS,
     )
-    click.echo("\n" + "\n".join(findings(result)))
+    click.echo("\n" + "\n".join(map(printable, findings(result))))
     _print_notices(result)
 
 
@@ -94,18 +99,23 @@ def print_history(results: Iterable[Result], as_json: bool) -> None:
         histories.setdefault(result.portfolio, []).append(result)
     for portfolio, history in histories.items():
         decimals = decimals_for(max(result.total.mean for result in history))
+        with_case = has_case_reserves(each.total for each in history)
         rows = [
             [
-                str(each.sequence),
+                str(each.sequence) + "*" * each.recomputed,
                 each.event,
                 each.valuation,
-                *summary_figures(each.total, decimals),
+                *summary_figures(each.total, decimals, with_case),
                 str(len(each.alerts) or ""),
             ]
             for each in history
         ]
         click.secho(f"\n{printable(portfolio)}\n", bold=True)
         print_table(
-            ["#", "Event", "Valuation", *summary_headers(history[-1].total), "Alerts"], [rows], names=3
+            ["#", "Event", "Valuation", *summary_headers(history[-1].total, with_case), "Alerts"],
+            [rows],
+            names=3,
         )
+        if any(each.recomputed for each in history):
+            click.echo("* Recomputed by a rebuild, and not what was published at the time.")
         _print_notices(history[-1])

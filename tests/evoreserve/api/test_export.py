@@ -8,10 +8,10 @@ import pyarrow.parquet
 import pytest
 
 import evoreserve
+from evoreserve.api.export import IN_A_WORKBOOK
 from evoreserve.api.load import load_portfolios
 from evoreserve.config import Config
 from evoreserve.output import writers
-from evoreserve.output.tables import TABLES
 from filters.reserve.forecast import forecast
 from tests.support.daemons import FEW, history, run
 from tests.support.report_store import LINES, PORTFOLIO, events, store_in
@@ -31,7 +31,7 @@ def latest(store):
 def test_a_workbook_holds_every_table_with_its_figures_and_no_formula(store, latest, tmp_path):
     run("export", "--store", store, "--out", tmp_path / "all.xlsx")
     book = openpyxl.load_workbook(tmp_path / "all.xlsx")
-    assert book.sheetnames == list(TABLES)
+    assert book.sheetnames == list(IN_A_WORKBOOK)
     assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} == {"s", "n"}
     header, *rows = book["lines"].values
     found = {row[header.index("line")]: (row[0], row[header.index("mean")]) for row in rows}
