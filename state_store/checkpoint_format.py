@@ -4,6 +4,8 @@ There is a record batch for each line and a row for each particle, and then one 
 each point of its grid. All else is JSON in the schema's metadata.
 """
 
+from functools import lru_cache
+
 import msgspec
 import numpy as np
 import pyarrow as pa
@@ -24,6 +26,11 @@ from filters.triangle.periods import Timeline
 
 FORMAT = 2
 _FORMAT, _HEADER, _CHECKSUM = b"evoreserve.format", b"evoreserve.state", b"evoreserve.xxh3"
+_DTYPES = {pa.from_numpy_dtype(each): np.dtype(each) for each in (np.int64, np.float32, np.float64)}
+# The portfolios of a store share most of their factors' names.
+_name_of, _label_of = (lru_cache(4096)(factors.name_of), lru_cache(4096)(factors.parse))
+
+Table = dict[str, np.ndarray]
 
 
 class DamagedCheckpoint(Exception):
@@ -61,7 +68,7 @@ class Header(Struct):
 def dump(state: State) -> pa.Buffer:
     fit = state.fit
     lines = [
-        LineHeader(name, posterior.scaling, [*map(factors.name_of, posterior.factors.tolist())])
+        LineHeader(name, posterior.scaling, [*map(_name_of, posterior.factors.tolist())])
         for name, posterior in fit.posteriors.items()
     ]
     header = Header(
@@ -82,12 +89,11 @@ def dump(state: State) -> pa.Buffer:
     tables = [_columns(posterior) for posterior in fit.posteriors.values()]
     names = next((list(posterior.parameters) for posterior in fit.posteriors.values()), [])
     tables += [_case_columns(case, names) for case in fit.cases.values()]
-    batches = [
-        pa.RecordBatch.from_pydict({name: _column(each) for name, each in table.items()}) for table in tables
-    ]
-    metadata = {_FORMAT: str(FORMAT), _HEADER: msgspec.json.encode(header)}
-    schema = pa.schema(batches[0].schema if batches else [("weight", pa.float64())], metadata=metadata)
-    return _write(schema.with_metadata(metadata | {_CHECKSUM: _checksum(schema, batches)}), batches)
+    batches = [pa.RecordBatch.from_arrays([*map(_column, table.values())], list(table)) for table in tables]
+    schema = batches[0].schema if batches else pa.schema([("weight", pa.float64())])
+    text = msgspec.json.encode(header)
+    metadata = {_FORMAT: str(FORMAT), _HEADER: text, _CHECKSUM: _checksum(text, schema.names, tables)}
+    return _write(schema.with_metadata(metadata), batches)
 
 
 def _write(schema: pa.Schema, batches: list[pa.RecordBatch]) -> pa.Buffer:
@@ -104,7 +110,7 @@ def _write(schema: pa.Schema, batches: list[pa.RecordBatch]) -> pa.Buffer:
     return buffer
 
 
-def _columns(posterior: Posterior) -> dict[str, np.ndarray]:
+def _columns(posterior: Posterior) -> Table:
     mean, covariance = posterior.gaussians
     return {
         "weight": posterior.weights,
@@ -117,7 +123,7 @@ def _columns(posterior: Posterior) -> dict[str, np.ndarray]:
     }
 
 
-def _case_columns(case: CaseFit, parameters: list[str]) -> dict[str, np.ndarray]:
+def _case_columns(case: CaseFit, parameters: list[str]) -> Table:
     """The same columns as the lines have. Those that do not apply are NaN, or empty lists."""
     (mean, covariance), none = case.gaussians, np.empty((len(case.weights), 0), dtype=np.int64)
     unknown = dict.fromkeys(parameters, np.full(len(mean), np.nan))
@@ -137,18 +143,18 @@ def _column(values: np.ndarray) -> pa.Array:
 
 def _values(column: pa.Array) -> np.ndarray:
     """The reverse of `_column`."""
-    flat = column.flatten() if pa.types.is_large_list(column.type) else column
-    kind = np.dtype({pa.int64(): np.int64, pa.float32(): np.float32, pa.float64(): np.float64}[flat.type])
+    flat = column.values if isinstance(column, pa.LargeListArray) else column
+    kind = _DTYPES[flat.type]
     values = np.frombuffer(flat.buffers()[1] or b"", kind, len(flat), kind.itemsize * flat.offset)
     return values if flat is column else values.reshape(len(column), len(values) // len(column))
 
 
-def _checksum(schema: pa.Schema, batches: list[pa.RecordBatch]) -> bytes:
+def _checksum(header: bytes, names: list[str], tables: list[Table]) -> bytes:
     """XXH3 of the header, the column names, and then each batch's values, column after column."""
-    total = xxh3_64(schema.metadata[_HEADER] + ",".join(schema.names).encode())
-    for batch in batches:
-        for column in batch.columns:
-            total.update(_values(column).ravel().data)
+    total = xxh3_64(header + ",".join(names).encode())
+    for table in tables:
+        for values in table.values():
+            total.update(values.ravel().data)
     return total.hexdigest().encode()
 
 
@@ -160,7 +166,9 @@ def load(buffer: pa.Buffer | bytes) -> State:
         batches = [reader.get_batch(number) for number in range(reader.num_record_batches)]
         for batch in batches:
             batch.validate(full=True)
-        is_sound = _checksum(schema, batches) == schema.metadata[_CHECKSUM]
+        names, metadata = schema.names, schema.metadata
+        tables = [dict(zip(names, map(_values, batch.columns), strict=True)) for batch in batches]
+        is_sound = _checksum(metadata[_HEADER], names, tables) == metadata[_CHECKSUM]
         # The file holds its schema twice. A version that differs between the two is damage, not news.
         version, again = (
             int(each.metadata[_FORMAT]) for each in (schema, pa.ipc.read_schema(pa.py_buffer(buffer)[8:]))
@@ -171,12 +179,12 @@ def load(buffer: pa.Buffer | bytes) -> State:
             )
         if not is_sound or version != again or version < 1:
             raise DamagedCheckpoint("its checksum does not match")
-        header = msgspec.json.decode(schema.metadata[_HEADER], type=Header)
-        paid, case = batches[: len(header.lines)], batches[len(header.lines) :]
+        header = msgspec.json.decode(metadata[_HEADER], type=Header)
+        paid, case = tables[: len(header.lines)], tables[len(header.lines) :]
         posteriors = {
-            line.name: _posterior(line, batch) for line, batch in zip(header.lines, paid, strict=True)
+            line.name: _posterior(line, table) for line, table in zip(header.lines, paid, strict=True)
         }
-        cases = {each.name: _case(each, batch) for each, batch in zip(header.cases, case, strict=True)}
+        cases = {each.name: _case(each, table) for each, table in zip(header.cases, case, strict=True)}
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, ZeroDivisionError) as error:
@@ -197,16 +205,16 @@ def load(buffer: pa.Buffer | bytes) -> State:
     return refitted(state, None).state if version == 1 and state.settings.capabilities.full_model else state
 
 
-def _posterior(line: LineHeader, batch: pa.RecordBatch) -> Posterior:
+def _posterior(line: LineHeader, table: Table) -> Posterior:
     # Copied, since kernels are compiled for writable arrays.
-    columns = {name: _values(batch[name]).copy() for name in batch.schema.names if name != "psi"}
+    columns = {name: values.copy() for name, values in table.items() if name != "psi"}
     gaussians = Gaussians(columns.pop("mean"), columns.pop("covariance"))
-    weights, lineage = columns.pop("weight"), columns.pop("lineage").astype(np.int64)
-    labels = np.array([factors.parse(each) for each in line.factors], dtype=np.int64)
+    weights, lineage = columns.pop("weight"), columns.pop("lineage").astype(np.int64, copy=False)
+    labels = np.array([*map(_label_of, line.factors)], dtype=np.int64)
     readings = columns.pop("reading", lineage[:, :0]).ravel()
     return Posterior(line.frame, labels, weights, columns, gaussians, lineage, readings)
 
 
-def _case(header: CaseHeader, batch: pa.RecordBatch) -> CaseFit:
-    weights, mean, covariance = (_values(batch[name]).copy() for name in ("weight", "mean", "covariance"))
+def _case(header: CaseHeader, table: Table) -> CaseFit:
+    weights, mean, covariance = (table[name].copy() for name in ("weight", "mean", "covariance"))
     return CaseFit(header.record, np.array(header.sums), weights, Gaussians(mean, covariance))

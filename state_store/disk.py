@@ -1,4 +1,9 @@
-"""Storage in a folder. A blob is written under a scratch name, flushed, then linked to its own."""
+"""Storage in a folder. A blob is written under a scratch name, flushed, then linked to its own.
+
+Paths are strings here, since making a `Path` takes longer than reading a commit.
+"""
+
+# ruff: noqa: PTH104, PTH108, PTH110, PTH118, PTH120, PTH123, PTH208
 
 import errno
 import os
@@ -29,7 +34,7 @@ def flush(descriptor: int) -> None:
     os.fsync(descriptor)
 
 
-def sync_folder(folder: Path) -> None:
+def sync_folder(folder: str) -> None:
     """Make a folder's entries survive a power cut. Windows has no call for it."""
     if sys.platform != "win32":
         descriptor = os.open(folder, os.O_RDONLY)
@@ -39,7 +44,7 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def write_flushed(path: Path, data: bytes | memoryview) -> None:
+def write_flushed(path: str, data: bytes | memoryview) -> None:
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o666)
     try:
         rest = memoryview(data)
@@ -50,10 +55,10 @@ def write_flushed(path: Path, data: bytes | memoryview) -> None:
         os.close(descriptor)
 
 
-def publish(scratch: Path, path: Path) -> None:
+def publish(scratch: str, path: str) -> None:
     """Give a file its name, atomically, unless that name is taken."""
     if sys.platform == "win32":
-        scratch.rename(path)  # Never replaces there.
+        os.rename(scratch, path)  # Never replaces there.
         return
     try:
         os.link(scratch, path)
@@ -62,12 +67,12 @@ def publish(scratch: Path, path: Path) -> None:
             raise
         import fcntl
 
-        descriptor = os.open(path.parent, os.O_RDONLY)
+        descriptor = os.open(os.path.dirname(path), os.O_RDONLY)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
-            if path.exists():
-                raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path)) from None
-            scratch.rename(path)
+            if os.path.exists(path):
+                raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), path) from None
+            os.rename(scratch, path)
         finally:
             os.close(descriptor)
 
@@ -77,13 +82,14 @@ class DiskStorage:
 
     def __init__(self, root: str | os.PathLike[str]) -> None:
         self.location = os.fspath(root)
-        self._root = Path(root).absolute()
-        self._durable_folders: set[Path] = set()
+        self._root = str(Path(root).absolute())
+        self._durable_folders: set[str] = set()
 
     def create(self, key: str, data: bytes | memoryview) -> None:
-        path = self._root / key
-        self._make_folder(path.parent)
-        scratch = path.with_name(SCRATCH + secrets.token_hex(8))
+        path = self._path(key)
+        if (folder := os.path.dirname(path)) not in self._durable_folders:
+            self._make_folder(Path(folder))
+        scratch = os.path.join(folder, SCRATCH + secrets.token_hex(8))
         try:
             write_flushed(scratch, data)
             publish(scratch, path)
@@ -92,43 +98,48 @@ class DiskStorage:
             raise
         finally:
             with suppress(OSError):
-                scratch.unlink()
-        sync_folder(path.parent)
+                os.unlink(scratch)
+        sync_folder(folder)
 
     def read(self, key: str) -> bytes:
-        return (self._root / key).read_bytes()
+        with open(self._path(key), "rb", buffering=0) as file:
+            return file.readall()
 
     def names(self, folder: str) -> list[str]:
         return sorted(name for name in self._entries(folder) if not name.startswith("."))
 
     def delete(self, key: str) -> None:
-        (self._root / key).unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            os.unlink(self._path(key))
 
     def settle(self, folder: str) -> None:
-        path, entries = self._root / folder, self._entries(folder)
-        for scratch in (path / name for name in entries if name.startswith(SCRATCH)):
+        path, entries = self._path(folder), self._entries(folder)
+        for scratch in (Path(path, name) for name in entries if name.startswith(SCRATCH)):
             with suppress(OSError):
                 if time.time() - scratch.stat().st_mtime > ABANDONED_SECONDS:
                     scratch.unlink()
         if entries:
             sync_folder(path)
 
+    def _path(self, key: str) -> str:
+        return os.path.join(self._root, key.replace("/", os.sep))
+
     def _entries(self, folder: str) -> list[str]:
         try:
-            return os.listdir(self._root / folder)  # noqa: PTH208 (a Path for each commit is slow)
+            return os.listdir(self._path(folder))
         except (FileNotFoundError, NotADirectoryError):
             return []
 
     def _make_folder(self, folder: Path) -> None:
         """A folder that exists is flushed too: whoever made it may have died before doing so."""
-        if folder in self._durable_folders:
+        if str(folder) in self._durable_folders:
             return
-        if self._root in folder.parents or not folder.parent.exists():
+        if Path(self._root) in folder.parents or not folder.parent.exists():
             self._make_folder(folder.parent)
         try:
             folder.mkdir(exist_ok=True)
         except FileExistsError:
             raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR), str(folder)) from None
         with suppress(PermissionError):  # The store's parent need not be ours to read.
-            sync_folder(folder.parent)
-        self._durable_folders.add(folder)
+            sync_folder(str(folder.parent))
+        self._durable_folders.add(str(folder))
