@@ -65,7 +65,7 @@ def command(
         else:
             from stream.beam.replay import take_news_on
 
-            news = take_news_on(runner, portfolios.store, portfolios.policy, tables, by)
+            news = take_news_on(runner, portfolios.store, portfolios.policy, tables, by, note)
         for result in news:
             taken += 1
             yield result
@@ -73,6 +73,6 @@ def command(
             note(f"{len(events) - taken} of {len(events)} events held nothing new for {store}.")
 
     with Portfolios(Store(store, create=True), policy_of(config)) as portfolios:
-        for text in check_feed(portfolios, events):
+        for text in () if runner else check_feed(portfolios, events):  # A worker checks its own portfolio.
             note(text)
         print_stored(results(portfolios), as_json, print_history)

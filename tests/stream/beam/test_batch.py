@@ -88,6 +88,15 @@ def test_a_refused_portfolio_is_named_and_the_others_are_finished(file, tmp_path
     assert len(done.stdout.splitlines()) == len(EVENTS) - 6
 
 
+def test_a_worker_checks_its_portfolio_whole_and_tells_of_a_horizon_that_is_kept(file, tmp_path):
+    replay(file, store := tmp_path / "store", "--as-of", 2003, "--horizon", 3)
+    last = f"{NAMES[0]},motor,2006,1,"
+    (mistyped := tmp_path / "mistyped.csv").write_text(file.read_text().replace(last, f"{last}9000"))
+    done = replay(mistyped, store, "--runner", "FnApiRunner", status=2)
+    assert "The unit may be wrong" in done.stderr and "though the file reaches 4" in done.stderr
+    assert [len(history(store, name)) for name in NAMES[:2]] == [3, 6]
+
+
 def test_a_damaged_portfolio_is_named_and_the_others_are_finished(file, tmp_path):
     replay(file, tmp_path, "--as-of", 2003)
     flip(damaged := next(tmp_path.glob("portfolios/*/commits/0000000002.json")))
