@@ -8,7 +8,7 @@ import shutil
 from pathlib import Path
 from typing import get_args
 
-from filters.model.capabilities import FilterName
+from filters.model.capabilities import CAPABILITIES, FilterName
 from filters.model.settings import Settings
 from state_store.commit import FORMAT
 from tests.support.daemons import history, message, opened, rows, take
@@ -19,19 +19,53 @@ PAYMENTS = [
     {"origin": 2001, "date": "2001-05-05", "amount": 90},
     {"origin": 2001, "date": "2002-05-05", "amount": 40},
 ]
+SETTINGS = {"particles": 8, "scenarios": 20, "horizon": 3, "quantiles": (0.75,)}
+*EARLIER, WRONG, NEXT = (
+    event
+    | {
+        "cells": [
+            cell | ({"case_reserve": 90.0} if cell["line"] == "a" else {"incurred": 500.0})
+            for cell in event["cells"]
+        ]
+    }
+    for event in rows("signed", 4, "ab", 2)
+)
+WHO = {"portfolio": "signed", "by": "Ann", "at": "2005-01-15T09:30:00Z", "reason": "The close"}
+JUDGEMENT = {
+    "exclude": [{"line": "b", "origin": 2001, "development": 2}],
+    "loss_ratio": [{"line": "b", "origin": 2002, "mean": 0.6, "sd": 0.1}],
+    "bornhuetter_ferguson": [{"line": "a", "origin": 2002, "mean": 0.6, "sd": 0.1}],
+    "inflation": [{"future": 0.04}],
+    "tail": [{"factor": 1.05, "sd": 0.02}],
+}
+
+
+def decisions(name):
+    """From format 2 on. The paper's filters take no judgement but a horizon and discount rates."""
+    judgement = {"judgement": JUDGEMENT} if CAPABILITIES[name].full_model else {}
+    respelt = [cell | {"line": cell["line"].upper()} for cell in EARLIER[1]["cells"]]
+    return [
+        EARLIER[0] | WHO | {"reach": 2},
+        EARLIER[1] | {"cells": respelt, "confirm": True},
+        {"id": "judge", "horizon": 4, "discount": 0.03} | judgement | WHO,
+        {"id": "sign", "sign": "2003", "sequence": 3} | WHO,
+        WRONG,
+        {"id": "withdraw", "withdraw": [WRONG["id"]]} | WHO,
+        CELLS[0] | {"portfolio": "emptied"},
+        {"id": "withdraw", "portfolio": "emptied", "withdraw": [CELLS[0]["id"]]},
+    ]
 
 
 def freeze(folder, name):
-    """Every kind of commit, a portfolio whose checkpoint lags, and payments that wait."""
-    portfolios = opened(
-        folder, Settings(filter=name, particles=8, scenarios=20, horizon=3, quantiles=(0.75,))
-    )
+    """Every kind of commit, case reserves, a portfolio whose checkpoint lags, and payments that wait."""
+    portfolios = opened(folder, Settings(filter=name, **SETTINGS))
+    take(portfolios, *decisions(name))
     take(portfolios, *CELLS[:2], {"id": "paid", "portfolio": "home", "payments": PAYMENTS})
     portfolios.take(message(CELLS[0] | {"id": "copy.csv"}), "name")
     take(portfolios, {"id": "close-2001", "portfolio": "home", "close": 2001})
     portfolios.close()
     take(portfolios, CELLS[2])
-    published = [*history(folder, "home"), *history(folder, "motor")]
+    published = [*history(folder, "home"), *history(folder, "motor"), *history(folder, "signed")]
     folder.with_suffix(".jsonl").write_bytes(b"".join(result + b"\n" for result in published))
 
 
