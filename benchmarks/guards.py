@@ -22,7 +22,7 @@ from stream.events.diagonals import split
 from stream.guards import doubts, mistake_in
 from stream.validation import validate
 
-AMOUNTS = ("cumulative", "incremental", "incurred")
+AMOUNTS = ("cumulative", "incremental", "incurred", "exposure")
 
 
 def cas(data: Path, with_exposure: bool) -> Iterator[Event]:

@@ -119,8 +119,10 @@ def _far_ahead(timeline: Timeline, latest: list[int], calendars: set[int]) -> st
     return None
 
 
-def _within_exposure(amount: float, row: Row) -> bool:
-    return abs(amount) <= PLAUSIBLE_LOSS_RATIO * (row.exposure or 0)
+def _within_exposure(amount: float, *rows: Row | None) -> bool:
+    """The first positive exposure counts. Give the stored row first: a file in a wrong unit has wrong premiums too."""
+    exposures = (row.exposure for row in rows if row and row.exposure and row.exposure > 0)
+    return abs(amount) <= PLAUSIBLE_LOSS_RATIO * next(exposures, 0.0)
 
 
 def _most_paid(rows: Rows, enough: int) -> float:
@@ -146,7 +148,7 @@ def _too_large(
     for i, j in cells:
         amount = _amount(after[i], j)
         neighbour = _amount((before if (i - 1, j) in changed and before else after).get(i - 1), j)
-        if abs(amount) > TIMES * abs(neighbour) and not _within_exposure(amount, after[i]):
+        if abs(amount) > TIMES * abs(neighbour) and not _within_exposure(amount, before.get(i), after[i]):
             suspects[timeline.calendar(i, j)].append((i, j, amount))
     for calendar, found in sorted(suspects.items()):
         known = [each for row in before.values() for each in row.increments if each.amount > 0] + [
@@ -196,7 +198,9 @@ def _case_too_large(
     for i, j in cells:
         amount = next(each.amount for each in reversed(after[i].case_entries) if each.development == j)
         near = (each.amount for at in (i, i - 1) for each in before.get(at, Row()).case_entries[-1:])
-        if abs(amount) <= TIMES * max(map(abs, near), default=0) or _within_exposure(amount, after[i]):
+        if abs(amount) <= TIMES * max(map(abs, near), default=0) or _within_exposure(
+            amount, before.get(i), after[i]
+        ):
             continue
         known = [abs(each.amount) for row in before.values() for each in row.case_entries if each.amount]
         if len(known) < ENOUGH_PAYMENTS:

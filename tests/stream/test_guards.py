@@ -42,6 +42,9 @@ MISTAKES = {
     "origin 3, development 8": changed(
         lambda c: {"cumulative": c.cumulative * 100} if c.origin == "3" else {}
     ),
+    "times the most that": changed(
+        lambda c: {"cumulative": c.cumulative * 1000, "exposure": c.exposure * 1000}
+    ),
     "falls from": changed(lambda c: {"cumulative": c.cumulative / 1000}),
     "pays": changed(lambda c: {"cumulative": c.cumulative * 1000}, EARLIER[4]),
 }
@@ -101,6 +104,9 @@ def test_ordinary_feeds_shocks_and_thin_books_pass_in_silence():
     assert kinds(EARLIER, LAST) == kinds(EARLIER[:2], ontario()) == []
     assert kinds(EARLIER, changed(lambda c: {"cumulative": c.cumulative * 2})) == []
     assert kinds(EARLIER, event([Cell(line="new", origin=10, development=1, cumulative=5)])) == []
+    paid = {(c.line, c.origin): c.cumulative for c in EARLIER[-1].cells}
+    tripled = changed(lambda c: {"cumulative": 3 * c.cumulative - 2 * paid.get((c.line, c.origin), 0)})
+    assert kinds(EARLIER, tripled) == []
     rows = split(ontario(), "row")
     assert kinds(rows[:5], rows[5]) == []
     thin = [event([Cell(origin=i, development=1, cumulative=paid)]) for i, paid in enumerate([1, 2, 9000])]
