@@ -1,15 +1,17 @@
 """Take a line's case reserves into its case view, one step a diagonal."""
 
+import dataclasses
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from filters.arrays import Floats
-from filters.case import averages, checks
+from filters.case import adequacy, averages, checks
 from filters.case.averages import Sum
 from filters.case.diagonals import Diagonal, diagonals_after
 from filters.case.model import POWER, CaseModel
-from filters.case.state import CaseFit, CaseRecord
+from filters.case.state import Adequacy, CaseFit, CaseRecord
 from filters.case.step import prior, step
 from filters.triangle.judgement import Judgement
 from filters.triangle.ledger import Rows
@@ -24,34 +26,67 @@ class CaseOutcome(NamedTuple):
     expected: Floats
     shared_variance: Floats  # Of log Z, from the factors.
     own_variance: Floats  # Of Z.
-    shift: checks.Shift | None = None
+    shift: adequacy.Shift | None = None
 
 
 def fit_line(
     model: CaseModel, fit: CaseFit | None, rows: Rows, judgement: Judgement
 ) -> tuple[CaseFit | None, list[CaseOutcome]]:
-    """The diagonals after those that `fit` has taken. It starts with the first that has anything incurred."""
+    """The diagonals after those that `fit` has taken."""
     outcomes = []
     for cells in diagonals_after(model, rows, fit.record.now if fit else -1, judgement):
-        if fit := fit or _start(model, cells):
+        if not (fit and fit.record.latest):
+            fit = _start(model, cells, fit.record if fit else CaseRecord(now=0, unit=0.0))
+        if fit:
             fit, outcome = _advance(model, fit, cells)
             outcomes.append(outcome)
     return fit, outcomes
 
 
-def _start(model: CaseModel, cells: Diagonal) -> CaseFit | None:
+def _start(model: CaseModel, cells: Diagonal, before: CaseRecord) -> CaseFit | None:
     """The unit is the line's first incurred amount, so that no result depends on the unit of money."""
-    cells = cells.among(checks.usable(model, 0.0, cells))
-    incurred = cells.paid + cells.case
-    if not (incurred > 0).any():
+    incurred = cells.paid + cells.case * checks.usable(model, 0.0, cells)
+    unit = float(incurred[incurred > 0].mean()) if (incurred > 0).any() else before.unit
+    if not unit:
         return None
-    record = CaseRecord(now=cells.calendar - 1, unit=float(incurred[incurred > 0].mean()))
+    fresh = Adequacy(distrust=before.adequacy.distrust)
+    record = CaseRecord(now=cells.calendar - 1, unit=unit, blank=before.blank, adequacy=fresh)
     return CaseFit(record, np.zeros((len(Sum), model.horizon)), model.grid.weights, prior(model))
 
 
 def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, CaseOutcome]:
-    record, sound = fit.record, checks.usable(model, fit.record.largest, given)
-    cells = given._replace(case=given.case.clip(min=0.0)).among(sound)
+    """Screen a diagonal, and take what is sound.
+
+    One that breaks with the past is set aside. If the next does too, the view starts again from that one.
+    """
+    cells, blank = given._replace(case=given.case.clip(min=0.0)), checks.blank(model, fit.record, given)
+    size, shift = None, adequacy.break_in(fit, cells.among(~blank))
+    is_broken = bool(shift) and not fit.record.is_broken
+    if shift and not is_broken:
+        fit = _start(model, given, fit.record) or fit
+        blank = checks.blank(model, fit.record, given)
+    record = fit.record
+    sound = checks.usable(model, record.largest, given) & ~blank & (not is_broken)
+    if not shift:
+        size, shift = adequacy.shift_in(fit, cells.among(sound))
+        if shift and not shift.is_believed:
+            sound &= cells.origins != shift.origin
+    after, outcome, surprise = _take(model, fit, cells.among(sound))
+    if shift and shift.is_believed and adequacy.is_explained(shift, surprise):
+        shift = None
+    record = msgspec.structs.replace(
+        after.record,
+        set_aside=tuple(zip(given.origins[~sound].tolist(), given.developments[~sound].tolist(), strict=True)),
+        blank=tuple(given.origins[blank & (given.paid > 0)].tolist()),
+        is_broken=is_broken,
+        adequacy=adequacy.after(model, record.adequacy, given.calendar - record.now, size, shift),
+    )
+    return dataclasses.replace(after, record=record), outcome._replace(shift=shift)
+
+
+def _take(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseFit, CaseOutcome, float]:
+    """With the surprise in the diagonal's payments."""
+    record = fit.record
     outcome, offsets = _forecast(model, fit, cells)
     seen, steps = outcome.cells, outcome.cells.developments - 2
     expected_payments = outcome.expected * averages.paid_shares(model, fit.sums)[steps]
@@ -73,9 +108,6 @@ def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, 
         z / record.unit,
     )
 
-    adequacy, shift = checks.adequacy_after(
-        model, fit, cells, float(np.sum(seen.payments - expected_payments))
-    )
     paying = cells.among(~np.isnan(cells.payments) & (cells.developments > 1))
     payments = usual * paying.payments
     sums = averages.with_payments(model, fit.sums, paying.developments - 2, payments, payments + paying.case)
@@ -95,16 +127,12 @@ def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, 
         now=cells.calendar,
         unit=record.unit,
         latest=latest,
-        set_aside=tuple(
-            zip(given.origins[~sound].tolist(), given.developments[~sound].tolist(), strict=True)
-        ),
         largest=float(np.max(cells.paid + cells.case, initial=record.largest)),
         years=record.years + model.period * bool(len(steps)),
         exceptional=times > 1,
-        adequacy=adequacy,
         track=record.track.after(seen.payments, expected_payments, model.period),
     )
-    return CaseFit(after, sums, weights, gaussians), outcome._replace(shift=shift)
+    return CaseFit(after, sums, weights, gaussians), outcome, float(np.sum(seen.payments - expected_payments))
 
 
 def _forecast(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseOutcome, Floats]:

@@ -10,7 +10,7 @@ from filters.model.track_record import TrackRecord
 
 
 class Adequacy(Struct, frozen=True):
-    """How case reserves have moved against payments; see `filters.case.checks`."""
+    """How case reserves have moved against payments; see `filters.case.adequacy`."""
 
     squares: float = 0.0  # Of past shifts, fading.
     count: float = 0.0
@@ -24,6 +24,8 @@ class CaseRecord(Struct, frozen=True, kw_only=True):
     unit: float
     latest: dict[int, tuple[int, float]] = {}  # By open origin: the last usable development and case reserve.
     set_aside: tuple[tuple[int, int], ...] = ()  # The origin and development of those of period `now`.
+    blank: tuple[int, ...] = ()  # The origins among those whose zeros stand for figures that nobody had.
+    is_broken: bool = False  # Whether all were set aside, as on another basis than the periods before.
     largest: float = 0.0  # Incurred amount, against which a new case reserve is checked.
     years: float = 0.0  # Of development that it has learnt from.
     exceptional: bool = False  # Whether the payments of period `now` were far above their forecasts.

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from filters.arrays import Floats
-from filters.case.checks import Shift
+from filters.case.adequacy import Shift
 from filters.case.fit import CaseOutcome
 from filters.number_format import decimals_for
 from filters.results import ActualVsExpected, Alert, CellOutcome, GroupOutcome

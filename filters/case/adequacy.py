@@ -1,0 +1,111 @@
+"""Whether a diagonal's case reserves have moved against its payments, beyond the line's own noise.
+
+shift = log(Σ case reserves / Σ paid to date × the usual ratio of the two at that development)
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.arrays import Floats
+from filters.case.averages import Sum, ratio
+from filters.case.checks import FEWEST_CELLS, NEXT_TO_NOTHING, is_nothing
+from filters.case.diagonals import Diagonal
+from filters.case.model import CaseModel
+from filters.case.state import Adequacy, CaseFit
+
+# A line's noise is its own shifts', after this many years. The least noise counts as one year more.
+LEAST_YEARS, LEAST_NOISE, NOISE_KEPT = 3.0, 0.03, 0.95
+# In units of that noise: the shift that raises an alert, and the one that takes all of the case view's weight.
+ALERT_FROM, NO_TRUST_FROM = 4.5, 7.0
+SMALLEST_SHIFT, DISTRUST_KEPT = 0.1, 0.6
+# A shift is one origin's if the others have moved by less than this part of the threshold.
+OTHERS_WITHIN = 0.5
+# No change of practice makes most case reserves this many times the usual ones, or as many times less.
+BREAK_TIMES = 4.0
+# One origin's case reserve is set aside if it alone makes the line's this many times the usual.
+ALONE_TIMES = 2.0
+WIDEST = 100.0  # Of the ratio whose log is the shift.
+
+
+class Shift(NamedTuple):
+    """Case reserves beside what is usual for their paid to date. `units` is in the line's own noise."""
+
+    actual: float
+    usual: float
+    units: float
+    origin: int | None = None  # If the shift is this origin's alone; the amounts are then its own.
+    is_believed: bool = True
+
+
+def _beside_usual(fit: CaseFit, cells: Diagonal) -> tuple[Diagonal, Floats]:
+    """The cells that have payments, at a development that has been seen before; and their usual case reserves."""
+    case, paid = fit.sums[: Sum.EXPOSED_CASE, cells.developments - 1]
+    known = (paid > 0) & (cells.paid > 0)
+    return cells.among(known), (cells.paid * ratio(case, paid))[known]
+
+
+def _shift(actual: float, usual: float) -> float:
+    return math.log(max(actual, usual / WIDEST) / max(usual, actual / WIDEST)) if actual or usual else 0.0
+
+
+def _noise(record: Adequacy) -> float:
+    return math.sqrt((record.squares + LEAST_NOISE**2) / (record.count + 1))
+
+
+def break_in(fit: CaseFit, cells: Diagonal) -> Shift | None:
+    """A diagonal that is on another basis than those before it, such as another unit, or zeros for gaps."""
+    cells, usual = _beside_usual(fit, cells)
+    actual, total = float(cells.case.sum()), float(usual.sum())
+    shift, noise = _shift(actual, total), _noise(fit.record.adequacy)
+    if abs(shift) < max(math.log(BREAK_TIMES), ALERT_FROM * noise):
+        return None
+    larger, smaller = (cells.case, usual) if shift > 0 else (usual, cells.case)
+    matters = np.maximum(larger, smaller) > NEXT_TO_NOTHING * cells.paid
+    apart = np.sum(matters & (larger > BREAK_TIMES * smaller))
+    if apart < max(FEWEST_CELLS, 2 / 3 * matters.sum()):
+        return None
+    return Shift(actual, total, shift / noise, is_believed=False)
+
+
+def shift_in(fit: CaseFit, cells: Diagonal) -> tuple[float | None, Shift | None]:
+    """The diagonal's shift, if it can be measured; and what to say of it, if it is far beyond the noise."""
+    cells, usual = _beside_usual(fit, cells)
+    actual, total, before = float(cells.case.sum()), float(usual.sum()), fit.record.adequacy
+    if len(usual) < FEWEST_CELLS - 1 or not total > 0:
+        return None, None
+    shift, noise = _shift(actual, total), _noise(before)
+    threshold = max(SMALLEST_SHIFT, ALERT_FROM * noise)
+    if abs(shift) < threshold or before.count < LEAST_YEARS:
+        return shift, None
+    at = int(np.argmax((cells.case - usual) * shift))
+    others = np.arange(len(usual)) != at
+    rest = _shift(float(cells.case[others].sum()), float(usual[others].sum()))
+    if rest * math.copysign(1.0, shift) > OTHERS_WITHIN * threshold:
+        return shift, Shift(actual, total, shift / noise)
+    is_wrong = actual > ALONE_TIMES * total if shift > 0 else is_nothing(cells)[at]
+    return shift, Shift(
+        float(cells.case[at]), float(usual[at]), shift / noise, int(cells.origins[at]), not is_wrong
+    )
+
+
+def is_explained(shift: Shift, surprise: float) -> bool:
+    """Whether the `surprise` in the diagonal's payments accounts for it.
+
+    Faster settlement also lowers case reserves against paid to date, but there the case view is the one to trust.
+    """
+    return surprise * shift.units < 0 and abs(surprise) > abs(shift.actual - shift.usual) / 2
+
+
+def after(model: CaseModel, before: Adequacy, periods: int, size: float | None, shift: Shift | None) -> Adequacy:
+    """The record after a diagonal whose shift was `size`."""
+    distrust = before.distrust * DISTRUST_KEPT ** (periods * model.period)
+    if shift and shift.origin is None:
+        beyond = (abs(shift.units) - ALERT_FROM) / (NO_TRUST_FROM - ALERT_FROM)
+        distrust = max(distrust, min(0.5 + 0.5 * beyond, 1.0) if shift.is_believed else 1.0)
+    if size is None:
+        return Adequacy(before.squares, before.count, distrust)
+    # A change of practice is not noise, so it adds to the record only as much as the threshold.
+    square, kept = (ALERT_FROM * _noise(before) if shift else size) ** 2, NOISE_KEPT**model.period
+    return Adequacy(kept * before.squares + model.period * square, kept * before.count + model.period, distrust)
