@@ -1,4 +1,4 @@
-"""Fading sums over past origins, by development: the usual case reserve, and the share that is paid."""
+"""Fading sums over past origins, by development: the usual case reserve, the share that is paid, the floor."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -15,10 +15,11 @@ SUSPECT = 4.0
 FIRST_SHARE = 0.35  # Of Z, paid in a year, before any is seen.
 # The paid share of the development before counts as this many cells; `FIRST_SHARE` as the second number.
 LEAN, FIRST_LEAN = 3.0, 0.2
+FLOOR_LEAN = 10.0  # The model's own floor counts as this many cells.
 
 
 class Sum(IntEnum):
-    """The rows of the sums. The last three are by the development that a step starts from."""
+    """The rows of the sums. From `PAYMENT` on they are by the development that a step starts from."""
 
     CASE = 0
     PAID = 1
@@ -28,6 +29,9 @@ class Sum(IntEnum):
     PAYMENT = 5
     Z = 6
     Z_COUNT = 7
+    REOPENED = 8  # Z of the cells that opened with next to no case reserve.
+    CLOSED = 9  # Their opening incurred.
+    CLOSED_COUNT = 10
 
 
 class Offset(NamedTuple):
@@ -56,15 +60,28 @@ def offsets(model: CaseModel, sums: Floats, steps: Integers, exposures: Floats) 
     usual = (1 - model.kept[steps]) * (case + paid > 0)
     return Offset(
         1 - usual,
-        usual * (1 - by_exposure) * ratio(case, case + paid) + model.floor[steps],
+        usual * (1 - by_exposure) * ratio(case, case + paid) + floors(model, sums, steps),
         usual * by_exposure * ratio(exposed_case, exposure) * exposures,
     )
+
+
+def floors(model: CaseModel, sums: Floats, steps: Integers) -> Floats:
+    """The share of incurred that comes in a period from claims with no case reserve."""
+    reopened, closed, count = sums[Sum.REOPENED :, steps]
+    result: Floats = (count * ratio(reopened, closed) + FLOOR_LEAN * model.floor[steps]) / (count + FLOOR_LEAN)
+    return result
+
+
+def is_closed(model: CaseModel, sums: Floats, steps: Integers, offsets: Floats, incurred: Floats) -> np.ndarray:
+    """Whether a cell opens with so little, of its own reserve and the usual one, that it shows only the floor."""
+    closed: np.ndarray = offsets < incurred * (floors(model, sums, steps) + model.floor[steps])
+    return closed
 
 
 def paid_shares(model: CaseModel, sums: Floats) -> Floats:
     """The share of Z that is paid, by development. While one has few cells it leans on the one before."""
     share, lean, shares = 1 - (1 - FIRST_SHARE) ** model.period, FIRST_LEAN, []
-    for payment, z, count in sums[Sum.PAYMENT :].T.tolist():
+    for payment, z, count in sums[Sum.PAYMENT : Sum.REOPENED].T.tolist():
         if z > 0:
             share, lean = (count * payment / z + lean * share) / (count + lean), LEAN
         shares.append(share)
@@ -85,6 +102,10 @@ def with_payments(model: CaseModel, sums: Floats, steps: Integers, payments: Flo
     return _added(
         model, sums, Sum.PAYMENT, steps[some], [payments.clip(0.0, z)[some], z[some], np.ones(some.sum())]
     )
+
+
+def with_reopened(model: CaseModel, sums: Floats, steps: Integers, z: Floats, incurred: Floats) -> Floats:
+    return _added(model, sums, Sum.REOPENED, steps, [z, incurred, np.ones(len(z))])
 
 
 def _added(model: CaseModel, sums: Floats, first: int, at: Integers, values: list[Floats]) -> Floats:

@@ -98,19 +98,23 @@ def _take(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseFit, Cas
         outcome.actual - (1 - usual) * seen.payments.clip(min=0.0),
         np.minimum(outcome.actual, outcome.expected),
     )
+    # What comes from no case reserve says nothing of the adequacy of one.
+    incurred = (seen.paid - seen.payments + outcome.opening).clip(min=0.0)
+    closed = averages.is_closed(model, fit.sums, steps, offsets, incurred)
     weights, gaussians = step(
         model,
         fit.weights,
         fit.gaussians,
         cells.calendar - record.now,
-        steps,
-        offsets / record.unit,
-        z / record.unit,
+        steps[~closed],
+        offsets[~closed] / record.unit,
+        z[~closed] / record.unit,
     )
 
     paying = cells.among(~np.isnan(cells.payments) & (cells.developments > 1))
     payments = usual * paying.payments
     sums = averages.with_payments(model, fit.sums, paying.developments - 2, payments, payments + paying.case)
+    sums = averages.with_reopened(model, sums, steps[closed], z[closed], incurred[closed])
     sums = averages.with_reserves(
         model, sums, cells.developments - 1, cells.case, cells.paid, cells.exposures
     )
