@@ -98,7 +98,9 @@ def is_explained(shift: Shift, surprise: float) -> bool:
     return surprise * shift.units < 0 and abs(surprise) > abs(shift.actual - shift.usual) / 2
 
 
-def after(model: CaseModel, before: Adequacy, periods: int, size: float | None, shift: Shift | None) -> Adequacy:
+def after(
+    model: CaseModel, before: Adequacy, periods: int, size: float | None, shift: Shift | None
+) -> Adequacy:
     """The record after a diagonal whose shift was `size`."""
     distrust = before.distrust * DISTRUST_KEPT ** (periods * model.period)
     if shift and shift.origin is None:
@@ -108,4 +110,6 @@ def after(model: CaseModel, before: Adequacy, periods: int, size: float | None, 
         return Adequacy(before.squares, before.count, distrust)
     # A change of practice is not noise, so it adds to the record only as much as the threshold.
     square, kept = (ALERT_FROM * _noise(before) if shift else size) ** 2, NOISE_KEPT**model.period
-    return Adequacy(kept * before.squares + model.period * square, kept * before.count + model.period, distrust)
+    return Adequacy(
+        kept * before.squares + model.period * square, kept * before.count + model.period, distrust
+    )

@@ -68,11 +68,15 @@ def offsets(model: CaseModel, sums: Floats, steps: Integers, exposures: Floats) 
 def floors(model: CaseModel, sums: Floats, steps: Integers) -> Floats:
     """The share of incurred that comes in a period from claims with no case reserve."""
     reopened, closed, count = sums[Sum.REOPENED :, steps]
-    result: Floats = (count * ratio(reopened, closed) + FLOOR_LEAN * model.floor[steps]) / (count + FLOOR_LEAN)
+    result: Floats = (count * ratio(reopened, closed) + FLOOR_LEAN * model.floor[steps]) / (
+        count + FLOOR_LEAN
+    )
     return result
 
 
-def is_closed(model: CaseModel, sums: Floats, steps: Integers, offsets: Floats, incurred: Floats) -> np.ndarray:
+def is_closed(
+    model: CaseModel, sums: Floats, steps: Integers, offsets: Floats, incurred: Floats
+) -> np.ndarray:
     """Whether a cell opens with so little, of its own reserve and the usual one, that it shows only the floor."""
     closed: np.ndarray = offsets < incurred * (floors(model, sums, steps) + model.floor[steps])
     return closed

@@ -32,7 +32,8 @@ def blank(model: CaseModel, record: CaseRecord, cells: Diagonal) -> np.ndarray:
     is_young = model.ages[cells.developments.min() - 1] <= YOUNG
     if not record.latest and is_young and nothing.all():
         return nothing
-    return nothing & np.isin(cells.origins, record.blank) if record.blank else nothing & False
+    still: np.ndarray = nothing & (np.isin(cells.origins, record.blank) if record.blank else False)
+    return still
 
 
 def usable(model: CaseModel, largest: float, cells: Diagonal) -> np.ndarray:

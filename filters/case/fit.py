@@ -76,7 +76,9 @@ def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, 
         shift = None
     record = msgspec.structs.replace(
         after.record,
-        set_aside=tuple(zip(given.origins[~sound].tolist(), given.developments[~sound].tolist(), strict=True)),
+        set_aside=tuple(
+            zip(given.origins[~sound].tolist(), given.developments[~sound].tolist(), strict=True)
+        ),
         blank=tuple(given.origins[blank & (given.paid > 0)].tolist()),
         is_broken=is_broken,
         adequacy=adequacy.after(model, record.adequacy, given.calendar - record.now, size, shift),

@@ -1,5 +1,6 @@
 """Run a line's case reserves off to the horizon: the case view's forecast, as the scenarios need it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,15 @@ from filters.case.model import POWER, CaseModel
 from filters.case.state import CaseFit
 from filters.kernels.common import case_view
 from filters.kernels.common.arguments import Design
+from filters.model.track_record import TrackRecord
 from filters.triangle.ledger import Row, Rows
 
 # A case reserve that is older than its origin's payments is rolled forward, and trusted this much a year later.
 STALE_KEPT, STALE_YEARS = 0.6, 3.0
 DRIFT_YEARS = 1.5  # How long the adequacy drifts, on average, before an outstanding payment is made.
+# On real books `case_variation` is about this for a paid view whose error is `TYPICAL_ERROR`, and goes with about
+# the square of that error. The last is the log-SD about that.
+TYPICAL_VARIATION, TYPICAL_ERROR, ERROR_POWER, VARIATION_SPREAD = 0.047, 0.28, 2.1, 0.72
 
 
 class RunOff(NamedTuple):
@@ -25,6 +30,16 @@ class RunOff(NamedTuple):
     design: Design  # Of a cell's own deviation; `path.carry` of the cell's before it is added.
     loadings: Floats  # (factors, normals): the factors' deviations, from independent standard normals.
     ahead: Integers  # (normals,): the future calendar period whose shock it is, from 1; 0 for none.
+
+
+def with_noise_of(model: CaseModel, fit: CaseFit, paid: TrackRecord) -> CaseFit:
+    """A line whose payments are steady has steady case reserves. That counts until it has shown its own noise."""
+    strength = min(paid.count / 3, 1.0) * 0.5**fit.record.years
+    error = paid.error / (model.timeline.periods_per_year * model.timeline.origins_per_year) ** 0.25
+    gaps = np.log(model.grid.variation / (TYPICAL_VARIATION * (error / TYPICAL_ERROR) ** ERROR_POWER))
+    logs = -0.5 * strength * (gaps / VARIATION_SPREAD) ** 2
+    weights = fit.weights * np.exp(logs - logs.max())
+    return replace(fit, weights=weights / weights.sum())
 
 
 def run_off(

@@ -37,7 +37,7 @@ def compare_incurred(
                 cells += _cells(state, line, period, each)
                 groups.append(_group(line, period, each))
             if each.shift:
-                alerts.append(_alert(line, period, each.shift, len(state.ledger) > 1 or line != "all"))
+                alerts.append(_alert(state, line, each.cells.calendar, each.shift))
     if not cells:
         return None, tuple(alerts)
     actual, expected = math.fsum(cell.actual for cell in cells), math.fsum(cell.expected for cell in cells)
@@ -90,20 +90,41 @@ def _group(line: str, period: str, outcome: CaseOutcome) -> GroupOutcome:
     )
 
 
-def _alert(line: str, period: str, shift: Shift, name_it: bool) -> Alert:
-    decimals = decimals_for(max(shift.actual, shift.usual))
+def _alert(state: State, line: str, calendar: int, shift: Shift) -> Alert:
+    """Of the whole diagonal; or of one cell, where the shift is one origin's."""
+    timeline, decimals = state.timeline, decimals_for(max(shift.actual, shift.usual))
+    period, origin, development = timeline.calendar_label(calendar), None, None
+    figures = f"{shift.actual:z,.{decimals}f} where {shift.usual:z,.{decimals}f} is usual"
+    if shift.origin is not None:
+        origin, development = (
+            timeline.origin_label(shift.origin),
+            calendar - timeline.calendar(shift.origin, 0),
+        )
+        text = f"origin {origin}, development {development}: the case reserve is {figures}. " + (
+            "The other origins have not moved with it, so it is taken as news of that origin's claims."
+            if shift.is_believed
+            else "It was left out of the forecast. Check the figure."
+        )
+    else:
+        text = (
+            f"calendar period {period}: case reserves are {'stronger' if shift.units > 0 else 'weaker'} against "
+            f"payments than they have been. They are {figures}, a shift of {abs(shift.units):.0f} times the line's "
+            "own noise. "
+        ) + (
+            "That points to a change in reserving practice, so weight has moved to the paid view. "
+            "Ask the claims team."
+            if shift.is_believed
+            else "That is more than a change in reserving practice would do, so the forecast rests on the paid "
+            "view. Check the figures and their unit."
+        )
     return Alert(
-        kind="case_adequacy",
+        kind="case_adequacy" if origin is None else "cell",
         line=line,
+        origin=origin,
+        development=development,
         period=period,
         actual=shift.actual,
         expected=shift.usual,
         percentile=_NORMAL.cdf(shift.units),
-        message=(
-            f"{f'{line}, calendar' if name_it else 'Calendar'} period {period}: case reserves are "
-            f"{'stronger' if shift.units > 0 else 'weaker'} against payments than they have been. "
-            f"They are {shift.actual:z,.{decimals}f} where {shift.usual:z,.{decimals}f} is usual, a shift of "
-            f"{abs(shift.units):.0f} times the line's own noise. That points to a change in reserving practice, "
-            "so weight has moved to the paid view. Ask the claims team."
-        ),
+        message=f"{line}, {text}" if len(state.ledger) > 1 or line != "all" else text[0].upper() + text[1:],
     )

@@ -7,7 +7,7 @@ import numpy as np
 from filters.arrays import Floats, Integers
 from filters.case.averages import Sum
 from filters.case.model import case_model
-from filters.case.run_off import run_off
+from filters.case.run_off import run_off, with_noise_of
 from filters.case.state import CaseFit
 from filters.kernels.common.arguments import Design
 from filters.kernels.common.forecast_arguments import CaseView
@@ -22,7 +22,8 @@ SHARPNESS = 2.0
 # With no development seen the case view has this part of its weight, and it gains half of the rest each year.
 UNTRIED = 0.6
 # If less than this share of case reserves is paid in a year, they are not in the payments' unit of money.
-LEAST_PAID = 0.03
+# The second is for a line that is up to three years old. In its first year nothing can be told.
+LEAST_PAID, LEAST_PAID_YOUNG = 0.03, 0.01
 
 
 class CaseCells(NamedTuple):
@@ -39,9 +40,8 @@ class CaseCells(NamedTuple):
 def is_out_of_scale(model: Model, fit: CaseFit) -> bool:
     payments, z = fit.sums[[Sum.PAYMENT, Sum.Z]].sum(axis=1).tolist()
     oldest = max(development for development, _ in fit.record.latest.values()) if fit.record.latest else 1
-    return bool(
-        model.ages[oldest - 1] > 3 and 0 < payments * model.timeline.periods_per_year < LEAST_PAID * z
-    )
+    least = LEAST_PAID if model.ages[oldest - 1] > 3 else LEAST_PAID_YOUNG * (model.ages[oldest - 1] > 1)
+    return bool(0 < payments * model.timeline.periods_per_year < least * z)
 
 
 def case_weight(model: Model, fit: CaseFit, posterior: Posterior | None) -> float:
@@ -64,10 +64,10 @@ def case_cells(
     model: Model,
     fit: CaseFit | None,
     weight: float,
+    posterior: Posterior,
     rows: Rows,
     cells: FutureCells,
     starts: Integers,
-    unit: float,
     loading: float,
 ) -> CaseCells:
     """With no fit, a view that the kernel passes over."""
@@ -76,8 +76,14 @@ def case_cells(
         design = Design(np.empty((0, 3), dtype=np.int64), np.empty((0, 3)), none)
         view = CaseView(0.0, design, none, none, np.empty((0, 0)), np.empty(0, dtype=np.int64), 0.0, none)
         return CaseCells(view, no_cell, no_cell, no_run, no_run, no_run)
+    case, unit = case_model(model), posterior.scaling.unit
     path, trust, design, loadings, ahead = run_off(
-        case_model(model), fit, rows, cells.origins, cells.developments, starts
+        case,
+        with_noise_of(case, fit, posterior.scaling.track),
+        rows,
+        cells.origins,
+        cells.developments,
+        starts,
     )
     means, trust = path.payments / unit, trust[starts[:-1]]
     # The central path is the mean. A log-SD over 1 would let a few scenarios carry it.
@@ -90,6 +96,7 @@ def case_cells(
     view = CaseView(
         weight, design._replace(offset=centres), path.carry, scale, loadings, shared, loading, trend
     )
+    closing = path.closing / unit * (not is_out_of_scale(model, fit))
     return CaseCells(
-        view, means, path.closing / unit, trust, path.variance / unit**2, np.add.reduceat(means, starts[:-1])
+        view, means, closing, trust, path.variance / unit**2, np.add.reduceat(means, starts[:-1])
     )

@@ -88,7 +88,7 @@ class _Projection:
         starts, split = cells.runs()
         weight = case_weight(model, case_reserves, fitted) if case_reserves else 0.0
         systemic = systemic_risk.of_line(model, posterior, case_reserves, weight)
-        case = case_cells(model, case_reserves, weight, rows, cells, starts, unit, systemic.loading)
+        case = case_cells(model, case_reserves, weight, posterior, rows, cells, starts, systemic.loading)
 
         # An origin that holds a reserve only for its case reserves has nothing by the paid view.
         origins = cells.origins[starts[:-1]].tolist()
