@@ -17,9 +17,10 @@ from msgspec import structs
 from filters.fit import changes_in
 from filters.model.settings import Settings
 from filters.smc.state import State
+from filters.triangle.ledger import Row
 from stream.events.cells import Cell, Event
 from stream.events.diagonals import split
-from stream.guards import doubts, mistake_in
+from stream.guards import ENOUGH_PAYMENTS, doubts, mistake_in
 from stream.validation import validate
 
 AMOUNTS = ("cumulative", "incremental", "incurred", "exposure")
@@ -63,17 +64,38 @@ def scaled(event: Event, factor: float) -> Event:
     return structs.replace(event, cells=tuple(cells))
 
 
+def tripled(event: Event, state: State) -> Event:
+    """A real shock: three times the period's payments."""
+    cells = []
+    for cell in event.cells:
+        if cell.cumulative is None:
+            cells.append(structs.replace(cell, incremental=3 * cell.incremental))
+        else:
+            before = state.ledger[cell.line].get(int(cell.origin), Row()).paid
+            cells.append(structs.replace(cell, cumulative=3 * cell.cumulative - 2 * before))
+    return structs.replace(event, cells=tuple(cells))
+
+
 def measure(name: str, squares: list[Event]) -> None:
-    """The wrong units are tried on the last diagonal of the upper triangle, where that holds any payment."""
+    """Wrong units, a shock and a gap are tried at the last diagonal of the upper triangle, where that holds any payment."""
     counts = Counter[str]()
     for square in squares:
         state, events = State("default", Settings(particles=2, scenarios=2)), split(square, "diagonal")
         for number, event in enumerate(events):
             if number == len(events) // 2 and any(cell.amount for cell in event.cells):
-                counts["tried"] += 1
-                for factor in (1000, 0.001):
-                    basis, incoming = validate(state, scaled(event, factor))
-                    counts[f"refused ×{factor}"] += mistake_in(basis, changes_in(basis, incoming)) is not None
+                known = (each for row in state.ledger["all"].values() for each in row.increments)
+                thin = "thin, " * (sum(each.amount > 0 for each in known) < ENOUGH_PAYMENTS)
+                counts[f"{thin}tried"] += 1
+                trials = {
+                    "×1000": scaled(event, 1000),
+                    "×0.001": scaled(event, 0.001),
+                    "tripled": tripled(event, state),
+                    "after a gap": events[number + 1],
+                }
+                for trial, other in trials.items():
+                    basis, incoming = validate(state, other)
+                    cause = mistake_in(basis, changes_in(basis, incoming))
+                    counts[f"{thin}refused {trial}"] += cause is not None
             basis, incoming = validate(state, event)
             changes = changes_in(basis, incoming)
             if cause := mistake_in(basis, changes):
