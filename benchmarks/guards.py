@@ -77,7 +77,7 @@ def tripled(event: Event, state: State) -> Event:
 
 
 def measure(name: str, squares: list[Event]) -> None:
-    """Wrong units, a shock and a gap are tried at the last diagonal of the upper triangle, where that holds any payment."""
+    """Wrong units, a shock and a gap are tried at the upper triangle's last diagonal, if it holds a payment."""
     counts = Counter[str]()
     for square in squares:
         state, events = State("default", Settings(particles=2, scenarios=2)), split(square, "diagonal")

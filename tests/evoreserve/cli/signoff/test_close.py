@@ -233,3 +233,11 @@ def test_the_inbox_stores_nothing_of_a_file_with_a_mistake_until_it_is_confirmed
     assert [row["event"] for row in results("log", "--store", tmp_path / "store")] == [
         "3.confirmed.csv"
     ] * 2 + ["w"]
+
+
+def test_replay_on_beam_refuses_a_mistake_whole_and_takes_case_reserves(store):
+    before, runner = history(store, "default"), ["--runner", "FnApiRunner"]
+    assert replay(store, MISTAKES["one bad origin"][1], *runner, status=2) == []
+    assert history(store, "default") == before
+    table = TABLE.assign(case_reserve=(9000 * 0.6**TABLE.development).round())
+    assert figures(replay(store, table, *runner)[-1]) == estimated(table)
