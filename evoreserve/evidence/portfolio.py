@@ -17,6 +17,7 @@ from filters.errors import InputError
 from filters.reserve.forecast import Forecast, forecast
 from filters.results import Result
 from filters.smc.state import Expectations, State
+from filters.triangle.judgement import Judgement
 
 # The smoothed fit needs two or three digits, and the run that makes it is the slowest part of a report.
 FIT_PARTICLES = 512
@@ -31,6 +32,7 @@ class Difference(NamedTuple):
     drivers: dict[str, float]  # Those that are not zero, largest first.
     by_origin: dict[str, float]
     level_origin: str | None  # The origin that has the largest part in the driver `level`.
+    judgement: Judgement  # That on the line.
 
 
 @dataclasses.dataclass
@@ -112,9 +114,8 @@ class Evidence:
             for j, mean in by_development(means, state.horizon).items()
             if j > line.paid_ladder.developments[-1]
         )
-        is_judged = (own := state.settings.judgement.about(state.portfolio, name)).inflation or (
-            own.bornhuetter_ferguson
-        )
+        judgement = state.settings.judgement.about(state.portfolio, name)
+        is_judged = judgement.inflation or judgement.bornhuetter_ferguson
         drivers = {
             "earlier_version": summary.mean - today.mean,
             "tail": beyond + math.fsum(self.outlook.tails.get(name, {}).values()),
@@ -137,6 +138,7 @@ class Evidence:
             {key: x for key, x in sorted(drivers.items(), key=lambda x: -abs(x[1])) if abs(x) > rounding},
             {label: each.mean - theirs[label].reserve for label, each in summary.origins.items()},
             level_origin,
+            judgement,
         )
 
 

@@ -13,7 +13,7 @@ _SOURCE = ("event", "by", "at", "reason")
 
 
 def status_of(row: AuditRow) -> str:
-    states = [f"withdrawn by {row.withdrawn_by}"] * (row.withdrawn_by is not None)
+    states = [f"withdrawn by the event {row.withdrawn_by}"] * (row.withdrawn_by is not None)
     return ", ".join([*states, *["recomputed"] * row.recomputed])
 
 

@@ -1,7 +1,7 @@
 """Our reserve against the classical methods, in words."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from evoreserve.evidence.benchmarks import LineBenchmarks
 from evoreserve.evidence.portfolio import Difference
@@ -26,6 +26,11 @@ DRIVERS = {
     "judgement": "Judgement",
     "pattern": "Smoothing and the rest",
     "earlier_version": "Earlier version",
+}
+_JUDGED = {
+    "exclude": "the excluded cells",
+    "inflation": "the view on inflation",
+    "bornhuetter_ferguson": "the Bornhuetter-Ferguson loss ratio",
 }
 # Within this share of the chain ladder's reserve, a gap is not worth explaining.
 CLOSE = 0.01
@@ -53,13 +58,20 @@ def the_gap(difference: Difference, amount: Amount) -> str:
         f"the paid chain ladder's {amount(theirs)}"
     )
     error = difference.standard_error or 0.0
-    text += f", or {abs(gap) / error:,.1f} times Mack's standard error." if error > 1e-6 * abs(gap) else "."
+    text += (
+        f". That is {abs(gap) / error:,.1f} times Mack's standard error." if error > 1e-6 * abs(gap) else "."
+    )
     shares = sorted(((part / gap, origin) for origin, part in difference.by_origin.items()), reverse=True)
+    gross = math.fsum(part for part, _ in shares if part > 0)  # Before other origins offset it.
     for count in (1, 2, 3):
-        if count < len(shares) and math.fsum(part for part, _ in shares[:count]) > 2 / 3:
+        if count < len(shares) and math.fsum(part for part, _ in shares[:count]) > gross * 2 / 3:
             origins = [origin for origin in difference.by_origin if origin in {x for _, x in shares[:count]}]
-            return f"{text} Most of the gap is in origin{'s' * (count > 1)} {some_of(origins)}."
+            return f"{text} Most of the gap is in origin{'s' * (count > 1)} {_listed(origins)}."
     return text
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
 def about_a_driver(driver: str, difference: Difference, summary: LineSummary, amount: Amount) -> str:
@@ -102,7 +114,8 @@ def _why(driver: str, is_up: bool, difference: Difference, summary: LineSummary,
         case "case_reserves":
             return "the forecast uses them, and the paid chain ladder does not."
         case "judgement":
-            return "the chain ladder has no excluded cells, no view on inflation and no Bornhuetter-Ferguson origin."
+            kinds = [words for kind, words in _JUDGED.items() if getattr(difference.judgement, kind)]
+            return f"our reserve allows for {_listed(kinds)}, and the chain ladder does not."
         case "earlier_version":
             return "an earlier version of the model published this result. The other drivers are today's model's."
         case _:
@@ -132,5 +145,7 @@ def caveats(line: LineBenchmarks) -> Iterator[str]:
             yield f"The {name} chain ladder rests on few positive amounts. Read it with care."
     if line.incurred_ladder and (end := line.incurred_ladder.developments[-1]) < max(map(max, line.paid)):
         yield f"The incurred factors end at development {end}, and later ones are taken as 1."
-    if partial := [METHODS[name] for name, origins in line.methods.items() if None not in origins]:
-        yield f"{some_of(partial)}: some origins lack the figures that it needs, so it has no total."
+    for name, origins in line.methods.items():
+        if None not in origins:
+            lacking = some_of([label for label in line.labels if label not in origins])
+            yield f"{METHODS[name]} has no total, since origin {lacking} lacks the figures that it needs."

@@ -112,8 +112,13 @@ def _movement(moved: Movement, since: str | None, money: Callable[..., str]) -> 
     if moved.actual_payments or moved.expected_payments or restated:
         yield (
             f"The earlier origins paid {money(moved.actual_payments)}{restated}. "
-            f"Their ultimate moved by {money(moved.change_in_ultimate, '+')}."
+            f"{ultimate_in_words(moved)} moved by {money(moved.change_in_ultimate, '+')}."
         )
+
+
+def ultimate_in_words(moved: Movement) -> str:
+    """The subject of a sentence about `change_in_ultimate`."""
+    return "Apart from the addition of new origins, the ultimate" if moved.new_origins else "The ultimate"
 
 
 def rates_in_words(rates: Sequence[float]) -> str:

@@ -54,6 +54,7 @@ def development(state: State, name: str, summary: LineSummary, fit: LineDiagnosi
             "showticklabels": position >= len(rows) - columns,
             "nticks": 6,
             "tickformat": "d",
+            "tickangle": 0,
         }
         layout[f"yaxis{axis}"] = {
             "rangemode": "tozero",
@@ -61,7 +62,13 @@ def development(state: State, name: str, summary: LineSummary, fit: LineDiagnosi
             "nticks": 5,
         }
         layout[f"yaxis{axis}"] |= {"matches": "y"} if position else {}
-        place = {"xref": f"x{axis} domain", "yref": f"y{axis} domain", "x": 0.02, "y": 1, "showarrow": False}
+        place = {
+            "xref": f"x{axis} domain",
+            "yref": f"y{axis} domain",
+            "x": 0.98,
+            "y": 0.02,
+            "showarrow": False,
+        }
         titles.append(place | {"text": f"<b>{label}</b>", "font": {"color": INK}})
     height = 60 + count * (150 if count <= 4 else 115)
     return {"data": data, "layout": layout | {"annotations": titles, "height": height, "showlegend": True}}

@@ -1,7 +1,9 @@
 """The charts of a whole portfolio."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from itertools import accumulate
 from statistics import NormalDist
 
 import numpy as np
@@ -20,10 +22,11 @@ from evoreserve.report.chart_style import (
     periods,
     trace,
 )
-from evoreserve.report.text import Money, percentile
+from evoreserve.report.text import Money, causes, percentile
 from filters.arrays import Floats
 from filters.number_format import percent
 from filters.results import CellOutcome, GroupOutcome, Movement, Result
+from filters.triangle.periods import parse_period
 
 MOST_POINTS = 120
 
@@ -36,17 +39,24 @@ def milestones(history: Sequence[Result]) -> tuple[str, dict[str, Result]]:
     return title, dict(list(points.items())[-MOST_POINTS:])
 
 
-def hindsight(then: Result, now: Result) -> float:
-    """What an earlier reserve should have been, on today's ultimates for the origins that it covered."""
-    return math.fsum(
-        now.lines[name].origins[origin].ultimate - each.paid
-        for name, line in then.lines.items()
-        for origin, each in line.origins.items()
-    )
+def hindsight(then: Result, now: Result) -> float | None:
+    """What an earlier reserve should have been, on today's ultimates. None if it had an origin that is withdrawn."""
+    try:
+        return math.fsum(
+            now.lines[name].origins[origin].ultimate - each.paid
+            for name, line in then.lines.items()
+            for origin, each in line.origins.items()
+        )
+    except KeyError:
+        return None
 
 
-def fan(history: Sequence[Result]) -> Figure:
+def fan(history: Sequence[Result], signed: Collection[int]) -> Figure:
+    """`signed` are the numbers of the signed results. Each stands for its valuation, but for the latest."""
     title, points = milestones(history)
+    if title == "Valuation":
+        past = points.keys() - {history[-1].valuation}
+        points |= {x.valuation: x for x in history if x.sequence in signed and x.valuation in past}
     x, totals = list(points), [each.total for each in points.values()]
     lows, highs = [each.low for each in totals], [each.high for each in totals]
     data = band(x, lows, highs, "5% to 95%", chart_style.BAND)
@@ -71,7 +81,11 @@ def fan(history: Sequence[Result]) -> Figure:
             hovertemplate=AMOUNT + " (%{customdata[0]:,.4~r} to %{customdata[1]:,.4~r})",
         ),
     ]
-    if alerted := {label: each.total.mean for label, each in points.items() if each.alerts}:
+    if closes := {label: each.total.mean for label, each in points.items() if each.sequence in signed}:
+        ring = {"color": GREEN, "size": 15, "symbol": "circle-open", "line": {"width": 2}}
+        data.append(trace(closes, closes.values(), "Signed", mode="markers", marker=ring, hoverinfo="skip"))
+    loud = {each.valuation if title == "Valuation" else str(each.sequence) for each in history if each.alerts}
+    if alerted := {label: each.total.mean for label, each in points.items() if label in loud}:
         marker = {"color": RED, "size": 10, "symbol": "diamond"}
         data.append(
             trace(alerted, alerted.values(), "Alert", mode="markers", marker=marker, hoverinfo="skip")
@@ -89,15 +103,26 @@ def fan(history: Sequence[Result]) -> Figure:
 
 
 def waterfall(moved: Movement, money: Money) -> Figure:
-    steps = [-moved.expected_payments, moved.re_estimation, moved.new_origins]
+    steps = {
+        "Expected payments": -moved.expected_payments,
+        **{name: getattr(moved, key) for key, name in causes(moved).items()},
+        "New origins": moved.new_origins,
+    }
+    reached = list(accumulate(steps.values(), initial=moved.opening))
+    low, high = min(0.0, *reached), max(0.0, *reached)
     return {
         "data": [
             {
                 "type": "waterfall",
-                "x": ["Opening", "Expected<br>payments", "Re-<br>estimation", "New<br>origins", "Closing"],
-                "y": [moved.opening, *steps, 0],
-                "measure": ["absolute", "relative", "relative", "relative", "total"],
-                "text": [money(moved.opening), *(money(step, "+") for step in steps), money(moved.closing)],
+                "orientation": "h",
+                "y": ["Opening", *steps, "Closing"],
+                "x": [moved.opening, *steps.values(), 0],
+                "measure": ["absolute", *["relative"] * len(steps), "total"],
+                "text": [
+                    money(moved.opening),
+                    *(money(x, "+") for x in steps.values()),
+                    money(moved.closing),
+                ],
                 "textposition": "outside",
                 "cliponaxis": False,
                 "hoverinfo": "skip",
@@ -108,7 +133,10 @@ def waterfall(moved: Movement, money: Money) -> Figure:
                 },
             }
         ],
-        "layout": {"xaxis": periods(), "margin": {"t": 28}},
+        "layout": {
+            "xaxis": {"range": [low, high + 0.25 * (high - low)], "nticks": 5},
+            "yaxis": {"autorange": "reversed", "showgrid": False},
+        },
     }
 
 
@@ -197,8 +225,29 @@ def _paid_against_forecast(totals: dict[str, GroupOutcome], title: str, money: M
     )
     return {
         "data": [bars],
-        "layout": {"xaxis": periods(title, len(totals)), "yaxis": {"tickformat": "+.0%"}, "height": 220},
+        "layout": {"xaxis": periods(title, len(totals), 6), "yaxis": {"tickformat": "+.0%"}, "height": 220},
     }
+
+
+def incurred_against_forecast(cells: Iterable[CellOutcome], money: Money) -> Figure | None:
+    """As amounts, since the change in incurred that is expected may be near zero."""
+    sums: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
+    for cell in cells:
+        sums[cell.period] += (cell.actual, cell.expected)
+    shown = {
+        key: sums[key].tolist() for key in sorted(sums, key=lambda x: parse_period(x).end)[-MOST_POINTS:]
+    }
+    bars = trace(
+        shown,
+        (actual - expected for actual, expected in shown.values()),
+        "",
+        type="bar",
+        marker={"color": ["#dd8f7b" if a > e else "#9dbbdd" for a, e in shown.values()]},
+        hovertext=[f"{money(a, '+')} against {money(e, '+')} expected" for a, e in shown.values()],
+        hovertemplate="%{x}: %{hovertext}<extra></extra>",
+    )
+    layout = {"xaxis": periods("Calendar period", len(shown), 6), "height": 220}
+    return {"data": [bars], "layout": layout} if shown else None
 
 
 def calibration(cells: Iterable[CellOutcome]) -> Figure:

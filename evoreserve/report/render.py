@@ -1,6 +1,5 @@
 """Fill the templates. Jinja escapes every text, so a name from the data stays a text."""
 
-import json
 import operator
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -11,24 +10,20 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 import jinja2
-import msgspec
 from markupsafe import Markup
 
+from evoreserve.evidence.portfolio import Evidence
+from evoreserve.output import comparison
 from evoreserve.output import text as display
-from evoreserve.report import line_charts, portfolio_charts
+from evoreserve.output.audit_tables import settings_in_words
+from evoreserve.report import evidence_layout, line_charts, portfolio_charts
 from evoreserve.report import text as wording
 from evoreserve.report.chart_style import Figure
+from evoreserve.report.review import Review
 from evoreserve.report.text import Money
 from filters import number_format
-from filters.diagnostics.results import LineDiagnosis
-from filters.diagnostics.smoothing import diagnose_lines
-from filters.errors import InputError
-from filters.reserve.forecast import forecast
-from filters.results import CellOutcome, Result
-from filters.smc.state import State
+from filters.results import Result
 
-# The charts of the fit need two or three digits, and the run that makes them is the slowest part of a page.
-FIT_PARTICLES = 512
 # The scripts, in the order in which they load.
 SCRIPTS = ("plotly.js", "report.js")
 
@@ -69,6 +64,9 @@ def _templates() -> jinja2.Environment:
     templates.filters["at"] = operator.getitem
     templates.globals.update(
         words=wording,
+        comparison=comparison,
+        layout=evidence_layout,
+        tail_in_words=display.tail_in_words,
         percent=number_format.percent,
         rates_in_words=display.rates_in_words,
         version=version("evoreserve"),
@@ -89,18 +87,17 @@ def page(entries: Sequence[Listing], views: Sequence[Markup], **context: Any) ->
     )
 
 
-def portfolio_view(history: Sequence[Result], state: State, threads: int | None) -> Markup:
-    """`state` is that of the last result."""
-    result, outlook = history[-1], forecast(state, threads)
-    state, money = replace(state, expectations=outlook.expectations), Money.of(result)
-    outcomes = [cell for each in history if each.actual_vs_expected for cell in each.actual_vs_expected.cells]
-    lines, no_fit = _lines(result, state, outcomes, threads)
+def portfolio_view(review: Review, threads: int | None) -> Markup:
+    result, history, outcomes, state = review.result, review.history, review.outcomes, review.state
+    evidence, money = Evidence(state, result, threads), Money.of(result)
+    signed, payments = {close.sequence for close in review.trail.closes}, evidence.outlook.payments
     charts = {
-        "fan": portfolio_charts.fan(history) if len(history) > 1 else None,
+        "fan": portfolio_charts.fan(history, signed) if len(history) > 1 else None,
         "waterfall": portfolio_charts.waterfall(result.movement, money) if result.movement else None,
-        "distribution": portfolio_charts.distribution(result, outlook.payments) if result.total.sd else None,
+        "distribution": portfolio_charts.distribution(result, payments) if result.total.sd else None,
         "cash_flows": portfolio_charts.cash_flows(result) if result.cash_flows else None,
         **portfolio_charts.surprises(history, money),
+        "incurred": portfolio_charts.incurred_against_forecast(review.incurred_outcomes.values(), money),
         "calibration": portfolio_charts.calibration(outcomes) if outcomes else None,
         **portfolio_charts.health(history),
     }
@@ -108,41 +105,29 @@ def portfolio_view(history: Sequence[Result], state: State, threads: int | None)
         _templates()
         .get_template("portfolio.html")
         .render(
+            review=review,
             result=result,
+            evidence=evidence,
             money=money,
             state=state,
+            settings=settings_in_words(state),
             charts=charts,
-            lines=lines,
-            no_fit=no_fit,
-            earlier_alerts=[
-                ("alert", alert.message) for each in reversed(history[:-1]) for alert in each.alerts
-            ],
+            lines=_lines(review, evidence),
+            no_fit=evidence.smoothed[1],
             forecasts=len(outcomes),
             inside=sum(0.05 <= cell.percentile <= 0.95 for cell in outcomes),
             particles=max((len(posterior.weights) for posterior in state.fit.posteriors.values()), default=0),
-            judgement=result.judgement
-            and json.dumps(msgspec.to_builtins(result.judgement), ensure_ascii=False),
         )
     )
     return Markup(text)
 
 
-def _lines(
-    result: Result, state: State, outcomes: Sequence[CellOutcome], threads: int | None
-) -> tuple[list[LineView], str]:
-    """Largest reserve first; and if the fit cannot be shown, why not."""
-    fits: dict[str, LineDiagnosis] = {}
-    by_line, no_fit, settings = defaultdict(list), "", state.settings
-    if not settings.capabilities.joint_lines:
-        count = min(settings.particle_count, FIT_PARTICLES)
-        settings = msgspec.structs.replace(settings, particles=count)
-    try:
-        fits = diagnose_lines(replace(state, settings=settings), threads)
-    except InputError as error:
-        no_fit = str(error)
-    for cell in outcomes:
+def _lines(review: Review, evidence: Evidence) -> list[LineView]:
+    """Largest reserve first."""
+    result, fits, by_line, views = review.result, evidence.smoothed[0], defaultdict(list), []
+    state = replace(review.state, expectations=evidence.expectations)
+    for cell in review.outcomes:
         by_line[cell.line].append(cell)
-    views = []
     for name, summary in sorted(result.lines.items(), key=lambda item: -item[1].mean):
         fit, money = fits.get(name), Money(abs(summary.mean or summary.paid))
         views.append(
@@ -154,7 +139,7 @@ def _lines(
                 line_charts.forecast_errors(summary, by_line[name], money),
             )
         )
-    return views, no_fit
+    return views
 
 
 def content_policy(scripts: str, connections: str) -> str:

@@ -3,7 +3,7 @@
 import asyncio
 from collections import deque
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, takewhile
 from urllib.parse import urlencode
 
 import msgspec
@@ -12,10 +12,14 @@ from fastapi.responses import HTMLResponse
 from markupsafe import Markup
 from starlette.concurrency import run_in_threadpool
 
+from evoreserve.api.load import LoadedPortfolio
 from evoreserve.report import render
 from evoreserve.report.render import Listing
+from evoreserve.report.review import Review
 from filters.results import Result
 from state_store.errors import DamagedStore, UnusableStore
+from stream.audit.since import movement_since, position_at
+from stream.audit.trail import audit_trail
 from stream.daemon.service import Daemon
 from stream.events.messages import parse_message
 from stream.portfolios.what_if import what_if
@@ -26,7 +30,7 @@ _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "X
 
 
 class Pages:
-    """A portfolio's view is made once for each of its results, and only if someone looks."""
+    """A portfolio's view is made once for each of its events, and only if someone looks."""
 
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
@@ -40,7 +44,7 @@ class Pages:
         remarks = [str(error) for error in damage]
         if current in results:
             try:
-                views.append(self._view(current, results[current].sequence))
+                views.append(self._view(current, len(self._daemon.store.log(current).numbers())))
             except (DamagedStore, UnusableStore) as error:
                 remarks.append(str(error))
         elif name is not None:
@@ -72,14 +76,21 @@ class Pages:
                 damage.append(error)
         return results
 
-    def _fresh_view(self, name: str, sequence: int) -> Markup:
-        """If an event has come since `sequence`, the view is of that one."""
+    def _fresh_view(self, name: str, _commits: int) -> Markup:
+        """If an event has come since those were counted, the view is of that one."""
         portfolios = self._daemon.portfolios
-        state = portfolios.state(name)
+        state, log = portfolios.state(name), portfolios.store.log(name)
         portfolios.tidy(name)
         recent = deque(islice(portfolios.store.history(name), state.sequence), REMEMBERED_RESULTS)
-        history = [msgspec.json.decode(each, type=Result) for each in recent]
-        return render.portfolio_view(history, state, threads=1)
+        *earlier, latest = (msgspec.json.decode(each, type=Result) for each in recent)
+        loaded = LoadedPortfolio(
+            latest,
+            lambda: state,
+            lambda: earlier,
+            lambda: audit_trail(takewhile(lambda each: each.sequence <= state.sequence, log.commits())),
+            lambda sequence: movement_since(position_at(log.commits(), sequence, 1), state, latest, 1),
+        )
+        return render.portfolio_view(Review.of(loaded, from_last_close=True), threads=1)
 
 
 def explaining_routes(daemon: Daemon) -> APIRouter:

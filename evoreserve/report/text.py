@@ -1,13 +1,15 @@
 """The report's figures and sentences."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
+from evoreserve.output.text import ultimate_in_words
 from filters.monitoring.alerts import MATERIAL
 from filters.number_format import decimals_for
-from filters.results import Result, Summary
+from filters.results import Movement, Result
 
 Part = TypeVar("Part")
 
@@ -16,6 +18,25 @@ _SCALES = ((1e12, "T", "trillions"), (1e9, "B", "billions"), (1e6, "M", "million
 LARGE = 1e7
 # A move in the ultimate is named if it is this share of all the moves, and worth a look at this many SDs.
 DRIVER, NOTABLE = 0.15, 1.0
+# Under this share of the reserve, a part of the movement is the rounding of sums.
+ROUNDING = 1e-9
+JUDGEMENTS = {
+    "exclude": "Excluded cell",
+    "loss_ratio": "Expected loss ratio",
+    "inflation": "Inflation",
+    "tail": "Tail factor",
+    "bornhuetter_ferguson": "Bornhuetter-Ferguson",
+    "horizon": "Horizon",
+    "discount": "Discount rates",
+}
+EVENTS = {
+    "cells": "Claims data",
+    "payments": "Payments",
+    "close": "Period closed",
+    "withdraw": "Withdrawal",
+    "judge": "Judgement",
+    "sign": "Signed",
+}
 
 
 def _minus(text: str) -> str:
@@ -61,10 +82,14 @@ def figure(value: float) -> str:
     return _minus(f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}")
 
 
-def loss_ratio(summary: Summary) -> str:
+def ratio(value: float | None) -> str:
     """An exposure that is no premium, such as car-years, gives a cost for each unit and not a percentage."""
-    ratio = summary.loss_ratio
-    return "–" if ratio is None else share(ratio, 1) if abs(ratio) < 20 else f"{figure(ratio)} a unit"
+    return "–" if value is None else share(value, 1) if abs(value) < 20 else f"{figure(value)} a unit"
+
+
+def moment(at: str | None) -> str:
+    """A sender may write the time in any way. The usual one is made easier to read."""
+    return re.sub(r"^(\d{4}-\d\d-\d\d)T(\d\d:\d\d):\d\dZ$", r"\1 \2 UTC", at or "")
 
 
 def percentile(level: float) -> str:
@@ -95,21 +120,45 @@ def paired(names: Iterable[str], parts: Mapping[str, Part]) -> list[tuple[str, P
     return [(name, parts[name]) for name in names if name in parts]
 
 
+def opening(result: Result) -> str:
+    return "the last result" if result.since is None else f"the close signed as {result.since}"
+
+
+def causes(moved: Movement) -> dict[str, str]:
+    """The parts of the re-estimation that are worth a column, by attribute."""
+    parts = [each for line in moved.lines.values() for each in line.origins.values()]
+    floor = ROUNDING * max(abs(moved.opening), abs(moved.closing))
+    names = {"corrections": "Corrections", "assumption_changes": "Assumptions"}
+    found = {key: name for key, name in names.items() if any(abs(getattr(x, key)) > floor for x in parts)}
+    return {"experience": "Experience", **found} if found else {"re_estimation": "Re-estimation"}
+
+
 def what_moved(result: Result) -> Iterator[str]:
     moved, money = result.movement, Money.of(result)
     if moved is None:
         yield "This is the portfolio's first result, so there is no earlier reserve to compare it with."
         return
     change, ultimate = moved.closing - moved.opening, moved.change_in_ultimate
+    if not math.isclose(moved.closing, result.total.mean):
+        yield f"This is about the published reserve of {money(moved.closing)}, before it was valued anew."
     if not (change or ultimate):
-        yield "Nothing: the last event left the reserve and the ultimate as they were."
+        yield f"Nothing: the reserve and the ultimate are those of {opening(result)}."
         return
-    yield f"The reserve {'rose' if change > 0 else 'fell'} by {money(abs(change))}, from {money(moved.opening)}."
+    yield (
+        f"The reserve {'rose' if change > 0 else 'fell'} by {money(abs(change))}, "
+        f"from {money(moved.opening)} at {opening(result)}."
+    )
     if moved.expected_payments or moved.actual_payments:
         yield (
             f"The earlier origins paid {money(moved.actual_payments)} against {money(moved.expected_payments)} "
-            f"expected, and what remains on them was re-estimated by {money(moved.re_estimation, '+')}."
+            "expected."
         )
+    if abs(moved.experience) > ROUNDING * money.size:
+        yield f"Experience moved what remains to be paid on the earlier origins by {money(moved.experience, '+')}."
+    if abs(moved.corrections) > ROUNDING * money.size:
+        yield f"Corrections to the data moved the reserve by {money(moved.corrections, '+')}."
+    if abs(moved.assumption_changes) > ROUNDING * money.size:
+        yield f"Changes of assumption moved the reserve by {money(moved.assumption_changes, '+')}."
     if moved.restated_payments:
         yield f"Restatements changed the paid to date by {money(moved.restated_payments, '+')}."
     if moved.new_origins:
@@ -126,9 +175,18 @@ def what_moved(result: Result) -> Iterator[str]:
     named = [f"{name} ({money(move, '+')})" for name, move in largest if abs(move) >= floor or len(moves) > 3]
     if ultimate:
         yield (
-            f"The ultimate cost of the earlier origins {'rose' if ultimate > 0 else 'fell'} by "
+            f"{ultimate_in_words(moved)} {'rose' if ultimate > 0 else 'fell'} by "
             f"{money(abs(ultimate))}. The largest moves: {', '.join(named)}."
         )
+
+
+def about_the_fan(history: Sequence[Result], left_out: bool) -> str:
+    recomputed = [each.valuation for each in history if each.recomputed]
+    source = (
+        f"As recomputed by a rebuild up to {recomputed[-1]}" if recomputed else "As published at each date"
+    )
+    text = f"{source}, and as today's ultimates say it should have been."
+    return f"{text} Withdrawn events are left out." if left_out else text
 
 
 def drift(result: Result) -> float:
@@ -146,7 +204,7 @@ def what_to_look_at(result: Result) -> list[Notice]:
     notices = [Notice("alert", alert.message) for alert in result.alerts]
     if result.movement is not None and drift(result) >= NOTABLE:
         move = Money.of(result)(result.movement.change_in_ultimate, "+")
-        text = f"The ultimate moved by {move} in one event, which is {drift(result):.1f} SD of the reserve."
+        text = f"The ultimate moved by {move} since {opening(result)}, which is {drift(result):.1f} SD of the reserve."
         notices.append(Notice("move", text))
     return notices + [Notice("note", text) for text in result.warnings]
 

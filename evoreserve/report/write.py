@@ -13,6 +13,7 @@ from evoreserve.api.load import LoadedPortfolio, Location, load_named
 from evoreserve.output.atomic_file import check_target, replacing
 from evoreserve.report import render
 from evoreserve.report.render import Listing
+from evoreserve.report.review import Review
 from filters.results import Result
 
 # Unless portfolios are named, only this many get their pages. The rest are in the list.
@@ -25,12 +26,14 @@ def write_subjects(
     threads: int | None,
     all_in_full: bool = False,
     progress: Callable[[Sequence[Result]], Iterable[Result]] = iter,
+    from_last_close: bool = True,
 ) -> Path:
+    """Without `from_last_close`, each movement stays as it was loaded."""
     by_name = {each.latest.portfolio: each for each in loaded}
     results = render.ranked(each.latest for each in loaded)
     shown = results if all_in_full else results[:MOST_IN_FULL]
     views = [
-        render.portfolio_view(by_name[each.portfolio].history, by_name[each.portfolio].state(), threads)
+        render.portfolio_view(Review.of(by_name[each.portfolio], from_last_close), threads)
         for each in progress(shown)
     ]
     entries = [
@@ -59,6 +62,7 @@ def write_report(
     *,
     out: Location,
     store: Location | None = None,
+    since: str | None = None,
     portfolio: str | Sequence[str] = (),
     as_of: str | int | None = None,
     config: str | Path | None = None,
@@ -67,5 +71,7 @@ def write_report(
     """Write the HTML report of a table or a `store`, as `evoreserve report` does, and give its path."""
     check_target(out, source)
     chosen = configure(config, options)
-    loaded = load_named(source, store, portfolio, as_of, chosen)
-    return write_subjects(loaded, out, chosen.threads, all_in_full=bool(portfolio))
+    loaded = load_named(source, store, portfolio, as_of, chosen, since)
+    return write_subjects(
+        loaded, out, chosen.threads, all_in_full=bool(portfolio), from_last_close=since is None
+    )

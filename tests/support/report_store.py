@@ -1,5 +1,10 @@
 """A small store whose names would do harm if they were taken for markup or formulas."""
 
+import html
+import json
+import re
+from pathlib import Path
+
 import msgspec
 from msgspec.structs import replace
 
@@ -26,3 +31,15 @@ def events(portfolio=PORTFOLIO, lines=LINES, size=4, last=1.0):
 def store_in(folder, *feeds):
     filled(folder / "store", [each for feed in feeds or [events()] for each in feed], SETTINGS)
     return folder / "store"
+
+
+def written(path):
+    """The page without its scripts, and its charts by title."""
+    text = Path(path).read_text("utf-8").partition("</main>")[0]
+    found = re.findall(r"aria-label=\"([^\"]*)\" style=[^>]*?data-figure='([^']*)'", text)
+    return text, {html.unescape(title): json.loads(figure) for title, figure in found}
+
+
+def words_of(markup):
+    """What a reader sees, with single spaces."""
+    return " ".join(html.unescape(re.sub(r"(?s)<style>.*?</style>|<[^>]*>", " ", markup)).split())

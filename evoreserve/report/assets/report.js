@@ -33,12 +33,22 @@ function styled(layout) {
   };
 }
 
+// On a narrow screen, write fewer of an axis's labels.
+function thinned(layout, labels, width) {
+  if (layout.xaxis?.type !== "category" || !labels?.length) return layout;
+  const room = Math.max(2, (width - 110) / (8 * String(labels.at(-1)).length + 8));
+  let { dtick } = layout.xaxis;
+  while (labels.length / dtick > room) dtick *= 2;
+  return { ...layout, xaxis: { ...layout.xaxis, dtick } };
+}
+
 // From the top down, with a breath between charts, so that the answer shows at once and the page scrolls.
 async function draw() {
   for (const chart of document.querySelectorAll(".chart")) {
     if (!chart.isConnected || chart.closest("[hidden]") || chart.matches(".js-plotly-plot")) continue;
     const { data, layout } = JSON.parse(chart.dataset.figure);
-    Plotly.newPlot(chart, data, styled(layout), { displayModeBar: false, responsive: true });
+    const fitted = thinned(layout, data[0].x, chart.clientWidth);
+    Plotly.newPlot(chart, data, styled(fitted), { displayModeBar: false, responsive: true });
     await pause(0);
   }
 }
@@ -67,7 +77,7 @@ function adopt(fresh) {
   document.title = fresh.title;
   const [before, after] = [document, fresh].map((page) => page.querySelector("article"));
   const samePortfolio = before && after && before.dataset.portfolio === after.dataset.portfolio;
-  if (samePortfolio && before.dataset.sequence === after.dataset.sequence) return;
+  if (samePortfolio && before.dataset.events === after.dataset.events) return;
   if (samePortfolio) {
     showLine(after, before.querySelector('button[aria-pressed="true"]')?.dataset.line);
     const name = (details) => `${details.closest(".line")?.dataset.line} ${details.dataset.name}`;

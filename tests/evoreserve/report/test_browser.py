@@ -65,7 +65,7 @@ def test_a_posted_event_changes_the_live_page(tab, tmp_path):
             client.post("/events", json=each).raise_for_status()
         expect(page.locator("article")).to_have_attribute("data-sequence", "3")
         before = page.locator(".reserve b").inner_text()
-        page.get_by_text("Parameters", exact=True).click()
+        page.locator("summary", has_text="Parameters").click()
 
         reserve = client.post("/events", json=feed[3]).json()["total"]["mean"]
         assert Money(reserve)(reserve) != before
@@ -74,7 +74,19 @@ def test_a_posted_event_changes_the_live_page(tab, tmp_path):
         expect(page.locator("details[open] summary")).to_have_text("Parameters")
         all_drawn(page)
 
+        client.post("/events", json={"id": "s", "portfolio": PORTFOLIO, "sign": "first"}).raise_for_status()
         page.locator("nav a").click()
+        expect(page.locator(".status")).to_contain_text("Signed as")
+        tail = {
+            "id": "j",
+            "portfolio": PORTFOLIO,
+            "judgement": {"tail": [{"factor": 1.5}]},
+            "reason": LINES[0],
+        }
+        client.post("/events", json=tail).raise_for_status()
+        expect(page.locator(".reserve span")).to_contain_text("since first")
+        expect(page.locator(".trail tr").last).to_contain_text(LINES[0])
+        expect(page.locator(".bridge tbody th").nth(1)).to_have_text("Tail")
         expect(page.locator("#connection")).to_have_text("Live")
         for each in events("loud", ["motor"], last=30):
             client.post("/events", json=each).raise_for_status()
@@ -99,3 +111,5 @@ def test_the_file_draws_with_no_request_and_keeps_names_as_text(tab, tmp_path):
     page.get_by_role("link", name="calm").click()
     expect(page.locator("h1:visible")).to_have_text("calm")
     assert outside(asked, address) == []
+    page.set_viewport_size({"width": 360, "height": 700})
+    expect(page.locator("html")).to_have_js_property("scrollWidth", 360)

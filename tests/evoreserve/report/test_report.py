@@ -1,9 +1,6 @@
 """What the report says. test_browser.py has how it behaves."""
 
-import html
-import json
 import re
-from pathlib import Path
 
 import pytest
 
@@ -13,15 +10,8 @@ from evoreserve.report.text import Money
 from stream.events.diagonals import split
 from tests.support.daemons import FEW, as_csv
 from tests.support.daemons import run as command
-from tests.support.report_store import events, store_in
+from tests.support.report_store import events, store_in, written
 from tests.support.triangles import event, quick, run, triangle
-
-
-def written(path):
-    """The page without its scripts, and its charts by title."""
-    text = Path(path).read_text("utf-8").partition("</main>")[0]
-    found = re.findall(r"aria-label=\"([^\"]*)\" style=[^>]*?data-figure='([^']*)'", text)
-    return text, {html.unescape(title): json.loads(figure) for title, figure in found}
 
 
 def test_the_report_opens_with_the_answer_and_charts_the_stored_figures(tmp_path):
@@ -41,7 +31,7 @@ def test_the_report_opens_with_the_answer_and_charts_the_stored_figures(tmp_path
         assert words in opening
     (reserve,) = [each for each in charts["The reserve through time"]["data"] if each["name"] == "Reserve"]
     assert reserve["y"] == pytest.approx([each.total.mean for each in results], rel=1e-5)
-    assert sum(charts["From the last reserve to this one"]["data"][0]["y"]) == pytest.approx(
+    assert sum(charts["From the last reserve to this one"]["data"][0]["x"]) == pytest.approx(
         result.total.mean
     )
     assert sum(charts["Expected payments"]["data"][0]["y"]) == pytest.approx(result.total.mean, rel=1e-5)
