@@ -25,6 +25,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Events from {{ $labels.source }} fail. Look for a full disk, and for `event failed` in the log."
+      - alert: EvoreserveCheckpointsFailing
+        expr: increase(evoreserve_checkpoint_failures_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not write a checkpoint. Look for `checkpoint not written` in the log."
       - alert: EvoreservePortfolioBroken
         expr: evoreserve_broken_portfolios > 0
         labels: {severity: critical}

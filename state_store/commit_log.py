@@ -104,6 +104,11 @@ class LogWriter:
         self._listed: int | None = None
         self._settled = 0
 
+    def skip_to(self, commit: Commit, checksum: str, ids: dict[str, int]) -> None:
+        """Go on after a commit without reading those before it, whose ids an index has kept."""
+        self.ids = ids
+        self._advance(commit, checksum)
+
     def catch_up(self) -> Iterator[Commit]:
         """The commits that this writer has not seen: all at first, and later those of other writers."""
         if self._listed is None:

@@ -44,6 +44,9 @@ class Metrics:
             buckets=SECONDS,
             registry=self.registry,
         )
+        self.checkpoint_failures = Counter(
+            "evoreserve_checkpoint_failures", "Checkpoints that could not be written.", registry=self.registry
+        )
         self.lag = self._gauge("lag_events", "Events that a source holds and has not finished.", "source")
         self.lag_seconds = self._gauge("lag_seconds", "Age of the oldest of them that was read.", "source")
         self.source_up = self._gauge("source_up", "1 while a source can read and publish.", "source")

@@ -84,6 +84,7 @@ class Daemon:
         self._failure: BaseException | None = None
         self.metrics.ready.set_function(self.ready.is_set)
         self.metrics.cache.set_function(lambda: portfolios.cached_bytes)
+        portfolios.checkpoint_failed = self.metrics.checkpoint_failures.inc
         self.metrics.broken.set_function(lambda: len(self._broken))
         self._recovery = Recovery(portfolios, self.metrics, self._note_broken)
         self._pool = WorkerPool(self._workers)

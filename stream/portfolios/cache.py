@@ -2,9 +2,10 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Self
 
 from filters.errors import InputError
@@ -28,6 +29,8 @@ class _Slot:
     portfolio: Portfolio
     lock: threading.Lock = field(default_factory=threading.Lock)
     users: int = 0
+    last_event: int = 0  # Its place among all the events that have come, or 0.
+    event_before: int = 0
 
 
 class Portfolios:
@@ -37,7 +40,9 @@ class Portfolios:
         self.store = listed(store)
         self.policy = policy
         self.cached_bytes = 0
+        self.checkpoint_failed: Callable[[], None] = lambda: None
         self._cache_bytes = cache_bytes
+        self._events = count(1)
         self._slots: dict[str, _Slot] = {}
         self._cached: OrderedDict[str, int] = OrderedDict()  # Sizes, least recently used first.
         self._spellings: dict[str, str] = {}  # The names in use here, by their folded form.
@@ -59,6 +64,8 @@ class Portfolios:
     def commit(self, message: Message, identity: Identity = "id") -> Outcome:
         """The half of `take` that must come before an acknowledgement."""
         with self.using(self.spelling_of(message.portfolio)) as portfolio:
+            slot = self._slots[portfolio.name]
+            slot.event_before, slot.last_event = slot.last_event, next(self._events)
             return portfolio.take(message, identity)
 
     def spelling_of(self, name: str) -> str:
@@ -77,15 +84,15 @@ class Portfolios:
         return slot is not None and not slot.portfolio.is_empty and not slot.portfolio.summary.is_emptied
 
     def tidy(self, name: str) -> None:
-        """The half that can come after: bound the checkpoint's lag, and the cache."""
+        """The half that can come after: bound the lags of the checkpoint and the index, and the cache."""
         if name not in self._slots:
             name = self._spellings.get(folded(name), name)
         slot = self._slots.get(name)
-        if slot is not None and slot.portfolio.unsaved >= CHECKPOINT_LAG:
+        if slot is not None and (slot.portfolio.unsaved >= CHECKPOINT_LAG or slot.portfolio.index_lags):
             self.checkpoint(name)
         while victim := self._claim_victim():
             with self.using(victim) as portfolio:
-                _try_checkpoint(portfolio)
+                self._try_checkpoint(portfolio)
                 portfolio.forget_state()
 
     def state(self, name: str) -> State:
@@ -109,7 +116,7 @@ class Portfolios:
         """Check a portfolio's log, and bring forward a checkpoint that a crash left behind."""
         with self.using(name) as portfolio:
             portfolio.refresh()
-            _try_checkpoint(portfolio)
+            self._try_checkpoint(portfolio)
         self.tidy(name)
 
     def lagging(self) -> list[str]:
@@ -119,7 +126,7 @@ class Portfolios:
 
     def checkpoint(self, name: str) -> None:
         with self.using(name) as portfolio:
-            _try_checkpoint(portfolio)
+            self._try_checkpoint(portfolio)
 
     def close(self) -> None:
         for name in self.lagging():
@@ -152,20 +159,31 @@ class Portfolios:
                     del self._spellings[folded(name)]
 
     def _claim_victim(self) -> str | None:
-        """The least recently used state that nobody is using. The most recent stays, however large."""
+        """A state that nobody is using, if the cache is too full. The most recent stays, however large.
+
+        It is the least recently used, unless one just used had waited even longer for its event. At a close each
+        portfolio gets one event in turn, and dropping the oldest would lose every state just before it is needed.
+        """
         with self._lock:
-            if self.cached_bytes > self._cache_bytes:
-                newest = next(reversed(self._cached))
-                for name in self._cached:
-                    if name != newest and not self._slots[name].users:
-                        self.cached_bytes -= self._cached.pop(name)
-                        return name
-        return None
+            if self.cached_bytes <= self._cache_bytes:
+                return None
+            newest = next(reversed(self._cached))
 
+            def first_free(names: Iterable[str]) -> str | None:
+                return next((name for name in names if name != newest and not self._slots[name].users), None)
 
-def _try_checkpoint(portfolio: Portfolio) -> None:
-    """The log holds everything, so a checkpoint that cannot be written costs only time later."""
-    try:
-        portfolio.checkpoint()
-    except (OSError, MemoryError, DamagedStore) as error:
-        log.warning("checkpoint not written", portfolio=portfolio.name, reason=str(error))
+            oldest, recent = first_free(self._cached), first_free(reversed(self._cached))
+            if oldest is None or recent is None:
+                return None
+            comes_seldom = self._slots[recent].event_before < self._slots[oldest].last_event
+            victim = recent if comes_seldom else oldest
+            self.cached_bytes -= self._cached.pop(victim)
+            return victim
+
+    def _try_checkpoint(self, portfolio: Portfolio) -> None:
+        """The log holds everything, so a checkpoint that cannot be written costs only time later."""
+        try:
+            portfolio.checkpoint()
+        except (OSError, MemoryError, DamagedStore) as error:
+            self.checkpoint_failed()
+            log.warning("checkpoint not written", portfolio=portfolio.name, reason=str(error))

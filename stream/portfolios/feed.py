@@ -51,6 +51,17 @@ def with_cells(aggregator: Aggregator, event: Event) -> Aggregator:
     return aggregator.with_cells(event)
 
 
+def caught_up(aggregator: Aggregator, messages: Iterable[Logged]) -> Aggregator:
+    """An aggregator that holds payments, after later messages as they were taken. None may be a withdrawal."""
+    for given, note in messages:
+        message = respelt(given, note.lines)
+        if isinstance(message, Event):
+            aggregator = with_cells(aggregator, message)
+        elif isinstance(message, Payments):
+            aggregator = aggregator.with_payments(message).after(Closing(note.closed, note.event))
+    return aggregator
+
+
 @dataclass
 class Feed:
     """A log's messages as they would have been taken if the `withdrawn` ones had never come."""

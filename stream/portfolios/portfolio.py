@@ -58,9 +58,6 @@ class Outcome:
 class Portfolio(StoredPortfolio):
     """An event is checked and fitted first. Only a durable commit then moves what is in memory."""
 
-    _aggregator: Aggregator | None = None
-    _aggregator_at = 0  # The number of the last commit that it has taken in.
-
     def take(self, message: Message, identity: Identity = "id") -> Outcome:
         """Commit an event. If another writer gets there first, read what it wrote and start again."""
         for _ in range(FENCED_ATTEMPTS - 1):
@@ -247,14 +244,3 @@ class Portfolio(StoredPortfolio):
         self._is_checked = True
         self._advance(state, commit.number)
         return Outcome("taken", self.name, message.id, line)
-
-    def _aggregator_for(self, message: Message | None) -> Aggregator | None:
-        """None where neither the log nor the message holds payments."""
-        if self._aggregator_at != self._writer.length:
-            self._aggregator, self._aggregator_at = None, self._writer.length
-        if self._aggregator is None and (self.summary.has_payments or isinstance(message, Payments)):
-            feed = Feed(logged(self._commits()), self.summary.withdrawn())
-            for _ in feed.events():
-                pass
-            self._aggregator = feed.aggregator()
-        return self._aggregator

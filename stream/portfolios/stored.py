@@ -3,6 +3,9 @@
 import dataclasses
 from collections.abc import Iterator
 
+import msgspec
+from msgspec import Struct
+
 from filters.errors import InputError
 from filters.fit import refitted
 from filters.model.settings import Settings
@@ -13,13 +16,24 @@ from state_store.checkpoints import Checkpoints
 from state_store.commit import FORMAT, Commit
 from state_store.commit_log import LogWriter
 from state_store.errors import DamagedStore
+from state_store.log_index import LogIndex
 from state_store.store import Store
+from stream.events.aggregation import Aggregator
+from stream.events.messages import Message
+from stream.events.payments import Payments
 from stream.logs import log
 from stream.portfolios.commit_fields import Note, horizon_of, message_of, note_of, result_of
-from stream.portfolios.feed import Feed, event_of, logged, with_horizon
+from stream.portfolios.feed import Feed, caught_up, event_of, logged, with_horizon
 from stream.portfolios.log_summary import LogSummary
 from stream.portfolios.settings_policy import SettingsPolicy
 from stream.update import absorbed, update, valued
+
+
+class _Indexed(Struct):
+    """The notes of an index."""
+
+    summary: bytes  # As JSON, which holds a seed of any size.
+    aggregator: Aggregator | None
 
 
 class StoredPortfolio:
@@ -33,6 +47,9 @@ class StoredPortfolio:
         self._writer = LogWriter(store.storage, name)
         self._log = self._writer.log
         self._checkpoints = Checkpoints(self._log)
+        self._index = LogIndex(self._writer)
+        self._aggregator: Aggregator | None = None
+        self._aggregator_at = 0  # The number of the last commit that it has taken in.
         self._state: State | None = None
         self._state_at = 0
         self._saved_at: int | None = None
@@ -56,12 +73,18 @@ class StoredPortfolio:
     def checkpoint_lags(self) -> bool:
         return (self._saved_at or 0) < self._writer.result_in
 
+    @property
+    def index_lags(self) -> bool:
+        return self._index.is_due
+
     def number_of(self, id: str) -> int:
         """The number of the commit that holds an event which was taken."""
         return self._writer.ids[id]
 
     def refresh(self) -> None:
         """Read the commits that are new to this process."""
+        if self.is_empty:
+            self._index.resume(self._take_notes)
         for commit in self._writer.catch_up():
             self.summary.add(commit)
         if self.settings is not None and not self._is_checked:
@@ -102,6 +125,9 @@ class StoredPortfolio:
                 self._writer.settle()
                 self._checkpoints.write(self._state_at, state)
                 self._saved_at, self.unsaved = self._state_at, 0
+        if self.index_lags:
+            notes = _Indexed(msgspec.json.encode(self.summary), self._aggregator_for(None))
+            self._index.write(msgspec.msgpack.encode(notes))
 
     def repair(self) -> None:
         """Leave one sound checkpoint, of the latest result."""
@@ -115,6 +141,27 @@ class StoredPortfolio:
     def forget_state(self) -> None:
         self._state, self.unsaved = None, 0
 
+    def _take_notes(self, number: int, data: bytes) -> None:
+        notes = msgspec.msgpack.decode(data, type=_Indexed)
+        self.summary = msgspec.json.decode(notes.summary, type=LogSummary)
+        self._aggregator, self._aggregator_at = notes.aggregator, number
+
+    def _aggregator_for(self, message: Message | None) -> Aggregator | None:
+        """None where neither the log nor the message holds payments."""
+        known, length = self._aggregator, self._writer.length
+        if self._aggregator_at != length:
+            if known is not None and known.sums and self.summary.last_withdrawal <= self._aggregator_at:
+                known = caught_up(known, logged(self._commits(first=self._aggregator_at + 1)))
+            else:
+                known = None
+        if known is None and (self.summary.has_payments or isinstance(message, Payments)):
+            feed = Feed(logged(self._commits()), self.summary.withdrawn())
+            for _ in feed.events():
+                pass
+            known = feed.aggregator()
+        self._aggregator, self._aggregator_at = known, length
+        return known
+
     def _advance(self, state: State, number: int) -> None:
         self._state, self._state_at = state, number
         self.unsaved += 1
@@ -122,8 +169,8 @@ class StoredPortfolio:
     def _read(self, number: int) -> Commit:
         return self._log.read(number)[0]
 
-    def _commits(self, last: int | None = None) -> Iterator[Commit]:
-        return map(self._read, range(1, (last or self._writer.length) + 1))
+    def _commits(self, last: int | None = None, first: int = 1) -> Iterator[Commit]:
+        return (commit for commit, _ in self._log.span(first, last or self._writer.length))
 
     def _redo(self, state: State, commit: Commit) -> State:
         """The result is not compared with the stored one: its last bits may differ on another processor."""

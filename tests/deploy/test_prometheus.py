@@ -1,6 +1,7 @@
 """The alert rules under promtool, and the daemon under Prometheus itself."""
 
 import json
+import re
 import shutil
 import subprocess
 import time
@@ -30,6 +31,7 @@ HEALTHY = {
     'evoreserve_source_up{source="kafka"}': "1x85 0 0 0 0 0",  # A rebalance, too short for an alert.
     FAILED: "0x90",
     REFUSED: "0x90",
+    "evoreserve_checkpoint_failures_total": "0x90",
     "evoreserve_broken_portfolios": "0x90",
     'evoreserve_lag_seconds{source="kafka"}': "5x90",
     'evoreserve_lag_events{source="kafka"}': "50x90",
@@ -46,6 +48,7 @@ TROUBLES = [
     ("EvoreserveNotReady", {"evoreserve_ready": "0x90"}),
     ("EvoreserveFeedDown", {'evoreserve_source_up{source="kafka"}': "1x79 0x10"}),
     ("EvoreserveEventsFailing", {FAILED: "0x85 1x4"}),
+    ("EvoreserveCheckpointsFailing", {"evoreserve_checkpoint_failures_total": "0x59 1x30"}),
     ("EvoreservePortfolioBroken", {"evoreserve_broken_portfolios": "0x89 1"}),
     ("EvoreserveEventsRefused", {REFUSED: "0x59 1x30"}),
     ("EvoreserveFallingBehind", {'evoreserve_lag_seconds{source="kafka"}': "0+60x90"}),
@@ -58,6 +61,11 @@ TROUBLES = [
 
 def test_every_alert_has_a_trouble_that_should_fire_it():
     assert {alert for alert, _ in TROUBLES} == {None, *RULES}
+
+
+def test_the_manual_lists_the_alerts_that_there_are():
+    manual = (DEPLOY.parent / "docs" / "operations.md").read_text("utf-8")
+    assert re.findall(r"^\| `(Evoreserve\w+)`", manual, re.MULTILINE) == RULES
 
 
 def test_each_trouble_fires_its_alert_and_no_other(tmp_path):

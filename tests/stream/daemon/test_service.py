@@ -1,5 +1,6 @@
 import errno
 import threading
+from functools import partial
 
 import pytest
 from msgspec.structs import replace
@@ -157,3 +158,19 @@ def test_a_source_that_dies_stops_the_daemon_with_its_error(tmp_path):
 
     with pytest.raises(OSError, match="gone"):
         Daemon(opened(tmp_path)).run([Dying()])
+
+
+def test_a_checkpoint_that_cannot_be_written_is_counted(tmp_path, monkeypatch):
+    create = DiskStorage.create
+
+    def no_room_for_checkpoints(storage, key, data):
+        if "checkpoints" in key:
+            raise OSError("No space left on device")
+        create(storage, key, data)
+
+    monkeypatch.setattr(DiskStorage, "create", no_room_for_checkpoints)
+    with running(Daemon(opened(tmp_path))) as daemon:
+        failures = partial(daemon.metrics.registry.get_sample_value, "evoreserve_checkpoint_failures_total")
+        assert failures() == 0
+        assert daemon.submit(message(diagonals("motor", 1)[0]), "test").result().status == "taken"
+        eventually(lambda: failures() == 1)
