@@ -1,6 +1,6 @@
 """`replay` of the CAS squares in the embedded loop, and on one and two Dask workers. Then the sizing table.
 
-    python benchmarks/beam.py FOLDER [--squares N] [--as-of 1997]
+    python -m benchmarks.beam FOLDER [--squares N] [--as-of 1997]
 
 FOLDER holds the CAS Loss Reserve Database, as `*_pos.csv`. Each run is the whole command on an empty store,
 with one thread a process. A cluster is up, with its kernels loaded, before its clock starts.

@@ -1,6 +1,6 @@
 """Kill the daemon at random moments while inbox, HTTP and Kafka feed it, and compare with a clean run.
 
-    python benchmarks/kills.py [--kills 100] [--seed 0]
+    python -m benchmarks.kills [--kills 100] [--seed 0]
 
 tests/support/kills.py gives the method. The exit status is 1 if anything was lost or differs.
 """

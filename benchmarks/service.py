@@ -1,6 +1,6 @@
 """The service beside the bare `update`: throughput, latency, processor time and memory.
 
-    python benchmarks/service.py [--portfolios 1000] [--years 20] [--particles N] [--scenarios N]
+    python -m benchmarks.service [--portfolios 1000] [--years 20] [--particles N] [--scenarios N]
 
 Clients post a diagonal of each one-line portfolio in turn, year after year, to `evoreserve serve` on loopback.
 That order is the cache's worst case: once the states outgrow it, every event reads a checkpoint and writes
