@@ -10,6 +10,7 @@ from filters.arrays import Floats
 from filters.case import adequacy, averages, checks
 from filters.case.averages import Sum
 from filters.case.diagonals import Diagonal, diagonals_after
+from filters.case.first_diagonal import from_one_diagonal
 from filters.case.model import POWER, CaseModel
 from filters.case.state import Adequacy, CaseFit, CaseRecord
 from filters.case.step import prior, step
@@ -72,6 +73,8 @@ def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, 
         if shift and not shift.is_believed:
             sound &= cells.origins != shift.origin
     after, outcome, surprise = _take(model, fit, cells.among(sound))
+    if not record.latest:
+        after = from_one_diagonal(model, after, cells.among(sound))
     if shift and shift.is_believed and adequacy.is_explained(shift, surprise):
         shift = None
     record = msgspec.structs.replace(

@@ -51,7 +51,7 @@ class CaseModel:
         self.period = period = 1 / timeline.periods_per_year
         length = timeline.origin_months / 12
         self.ages = ages = (timeline.first_age + np.arange(horizon + 1) * timeline.development_months) / 12
-        earned = np.minimum(ages / length, 1.0)
+        self.earned = earned = np.minimum(ages / length, 1.0)
         # The average accident of a yearly origin is half a year old at the end of development 1.
         self.years = k = (ages - earned * length / 2 - 0.5)[:-1]
         self.unearned = np.diff(np.log(earned))
@@ -73,7 +73,9 @@ class CaseModel:
         self.correlation = NEIGHBOURS ** np.diff(at)
         # These two are for a `case_step` of 1: the SD of a period's drift, and the calendar effect's own.
         self.drift = part * period**0.5 * (0.09 + 0.4 ** at.clip(min=0.0))
-        self.calendar_sd, self.calendar_kept = part / (1 - CALENDAR_KEPT**2) ** 0.5, CALENDAR_KEPT**period
+        self.calendar_kept = kept = CALENDAR_KEPT**period
+        # Over a long time the calendar effects add up to the same variance, whatever the period.
+        self.calendar_sd = (period * (1 - kept) / (1 + kept)) ** 0.5 / (1 - CALENDAR_KEPT)
         self.grid = _grid(priors["case_variation"], priors["case_step"])
 
     def design(self, steps: Integers, calendars: Integers) -> tuple[Integers, Floats]:

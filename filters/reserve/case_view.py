@@ -85,7 +85,12 @@ def case_cells(
         cells.developments,
         starts,
     )
-    means, trust = path.payments / unit, trust[starts[:-1]]
+    # Case reserves say nothing of the part of an origin that is still to be earned.
+    firsts = np.searchsorted(cells.origins, cells.origins[starts[:-1]])
+    means, trust = (
+        path.payments / unit,
+        trust[firsts] * case.earned[(cells.developments[firsts] - 2).clip(min=0)],
+    )
     # The central path is the mean. A log-SD over 1 would let a few scenarios carry it.
     scale = 1 / np.sqrt(path.log_variance.clip(min=1.0))
     centres = means * np.exp(-path.log_variance * scale**2 / 2)
