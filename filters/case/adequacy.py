@@ -7,9 +7,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from filters.arrays import Floats
-from filters.case.averages import Sum, ratio
+from filters.case.averages import Sum, paid_shares, ratio
 from filters.case.checks import FEWEST_CELLS, NEXT_TO_NOTHING, is_nothing
 from filters.case.diagonals import Diagonal
 from filters.case.model import CaseModel
@@ -19,6 +20,7 @@ from filters.case.state import Adequacy, CaseFit
 LEAST_YEARS, LEAST_NOISE, NOISE_KEPT = 3.0, 0.03, 0.95
 # In units of that noise: the shift that raises an alert, and the one that takes all of the case view's weight.
 ALERT_FROM, NO_TRUST_FROM = 4.5, 7.0
+ALERT_COUNTS = 2.0  # As this many units, in the line's record of its noise.
 SMALLEST_SHIFT, DISTRUST_KEPT = 0.1, 0.6
 # A shift is one origin's if the others have moved by less than this part of the threshold.
 OTHERS_WITHIN = 0.5
@@ -37,6 +39,11 @@ class Shift(NamedTuple):
     units: float
     origin: int | None = None  # If the shift is this origin's alone; the amounts are then its own.
     is_believed: bool = True
+
+    @property
+    def is_new_practice(self) -> bool:
+        """A larger shift, on a line too noisy for it to be a break, is that of a few claims opening or closing."""
+        return self.origin is None and self.usual / BREAK_TIMES < self.actual < self.usual * BREAK_TIMES
 
 
 def _beside_usual(fit: CaseFit, cells: Diagonal) -> tuple[Diagonal, Floats]:
@@ -98,6 +105,24 @@ def is_explained(shift: Shift, surprise: float) -> bool:
     return surprise * shift.units < 0 and abs(surprise) > abs(shift.actual - shift.usual) / 2
 
 
+def restated(model: CaseModel, fit: CaseFit, shift: Shift) -> CaseFit:
+    """The fit as if every earlier case reserve had been set at the new strength, as Berquist and Sherman do.
+
+    With c times the case reserves and a paid share s, Z is s + c (1 − s) times what it was, and its offset c times.
+    """
+    times, sums, mean = (
+        shift.actual / shift.usual,
+        fit.sums.copy(),
+        fit.gaussians.mean.copy(),
+    )
+    shares = paid_shares(model, sums)[np.searchsorted(model.lower, np.arange(model.knots))]
+    mean[:, :-1] += np.log(shares / times + 1 - shares)
+    sums[[Sum.CASE, Sum.EXPOSED_CASE]] *= times
+    sums[Sum.Z] = sums[Sum.PAYMENT] + times * (sums[Sum.Z] - sums[Sum.PAYMENT])
+    latest = {origin: (j, times * case) for origin, (j, case) in fit.record.latest.items()}
+    return CaseFit(replace(fit.record, latest=latest), sums, fit.weights, fit.gaussians._replace(mean=mean))
+
+
 def after(
     model: CaseModel, before: Adequacy, periods: int, size: float | None, shift: Shift | None
 ) -> Adequacy:
@@ -108,8 +133,8 @@ def after(
         distrust = max(distrust, min(0.5 + 0.5 * beyond, 1.0) if shift.is_believed else 1.0)
     if size is None:
         return Adequacy(before.squares, before.count, distrust)
-    # A change of practice is not noise, so it adds to the record only as much as the threshold.
-    square, kept = (ALERT_FROM * _noise(before) if shift else size) ** 2, NOISE_KEPT**model.period
+    # A change of practice is not noise, and if it is undone next period that must show too.
+    square, kept = (ALERT_COUNTS * _noise(before) if shift else size) ** 2, NOISE_KEPT**model.period
     return Adequacy(
         kept * before.squares + model.period * square, kept * before.count + model.period, distrust
     )

@@ -12,8 +12,9 @@ KEPT = 0.78  # Of the sums, a year's origins later.
 BY_EXPOSURE = 0.5  # The part of the usual reserve that follows exposure; the rest follows incurred.
 # An exposure over this many times the recent ones, or as many times less, says nothing about the usual reserve.
 SUSPECT = 4.0
-FIRST_SHARE = 0.35  # Of Z, paid in a year, before any is seen.
-# The paid share of the development before counts as this many cells; `FIRST_SHARE` as the second number.
+TYPICAL_SHARE = 0.35  # Of Z, paid in a year, before any is seen.
+LOW_SHARE_KEPT = 0.7  # Of the gap up to that, a year of age later.
+# The paid share of the development before counts as this many cells; `TYPICAL_SHARE` as the second number.
 LEAN, FIRST_LEAN = 3.0, 0.2
 FLOOR_LEAN = 10.0  # The model's own floor counts as this many cells.
 
@@ -83,11 +84,17 @@ def is_closed(
 
 
 def paid_shares(model: CaseModel, sums: Floats) -> Floats:
-    """The share of Z that is paid, by development. While one has few cells it leans on the one before."""
-    share, lean, shares = 1 - (1 - FIRST_SHARE) ** model.period, FIRST_LEAN, []
+    """The share of Z that is paid, by development. While one has few cells it leans on the one before.
+
+    Past the developments that have been seen, a low share rises towards the typical one, as it does in real books.
+    """
+    typical, kept = 1 - (1 - TYPICAL_SHARE) ** model.period, LOW_SHARE_KEPT**model.period
+    share, lean, shares = typical, FIRST_LEAN, []
     for payment, z, count in sums[Sum.PAYMENT : Sum.REOPENED].T.tolist():
         if z > 0:
             share, lean = (count * payment / z + lean * share) / (count + lean), LEAN
+        elif share < typical:
+            share = typical + kept * (share - typical)
         shares.append(share)
     return np.array(shares)
 

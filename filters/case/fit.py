@@ -77,6 +77,8 @@ def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, 
         after = from_one_diagonal(model, after, cells.among(sound))
     if shift and shift.is_believed and adequacy.is_explained(shift, surprise):
         shift = None
+    if shift and shift.is_new_practice:
+        after, _, _ = _take(model, adequacy.restated(model, fit, shift), cells.among(sound))
     record = msgspec.structs.replace(
         after.record,
         set_aside=tuple(

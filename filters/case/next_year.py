@@ -8,8 +8,9 @@ from filters.case.run_off import run_off
 from filters.case.state import CaseFit
 from filters.triangle.ledger import Rows
 
-# Between a path's total payments and its total case reserves. Both come out of the same Z.
-CORRELATION = 0.5
+# Between a path's total payments and its total case reserves. Both come out of the same Z, but what is paid is no
+# longer reserved. With this, the year's variance and what is left after it sum to today's on real books.
+CORRELATION = 0.1
 
 
 def closing_reserves(
