@@ -1,4 +1,4 @@
-"""Why the paid view differs from the chain ladder within the triangle: calendar trend, speed and level.
+"""Why the paid view differs from the chain ladder within the triangle: calendar trend, speed, level and smoothing.
 
 The fitted past and the expected future make one square with no noise in it. A chain ladder on its past would give
 its future exactly, if it were one pattern times one amount for each origin. So what that chain ladder misses is
@@ -62,13 +62,16 @@ def within_the_triangle(
     calm = _without_shock(state, line.origins, kept, fitted) if has_shock else kept
     on_the_fit, paid = _reserves(state, fitted), _sums(fitted)
     whole, flat, steady = missed(), missed(calendar), missed(calendar, speed)
-    shock = _reserves(state, calm) - _reserves(state, kept)
-    return {
-        "judgement": np.nan_to_num(_reserves(state, kept) - _reserves(state, actual)),
-        "calendar_trend": np.nan_to_num(on_the_fit * (whole - flat)) + np.nan_to_num(shock),
-        "settlement_speed": np.nan_to_num(on_the_fit * (flat - steady)),
-        "level": np.nan_to_num(on_the_fit * (1 - _sums(calm).clip(min=0) / np.where(paid > 0, paid, np.nan))),
+    as_given, as_kept, as_calm = (_reserves(state, each) for each in (actual, kept, calm))
+    at_fitted_factors = on_the_fit * _sums(calm).clip(min=0) / np.where(paid > 0, paid, np.nan)
+    parts = {
+        "judgement": as_kept - as_given,
+        "smoothing": at_fitted_factors - as_calm,
+        "level": on_the_fit - at_fitted_factors,
+        "settlement_speed": on_the_fit * (flat - steady),
+        "calendar_trend": np.nan_to_num(on_the_fit * (whole - flat)) + as_calm - as_kept,
     }
+    return {driver: np.nan_to_num(each) for driver, each in parts.items()}
 
 
 def _stand_in(fitted: Cells, at: int, development: int, otherwise: float) -> float:

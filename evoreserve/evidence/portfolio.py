@@ -31,7 +31,7 @@ class Difference(NamedTuple):
     ours: float
     drivers: dict[str, float]  # Those that are not zero, largest first.
     by_origin: dict[str, float]
-    level_origin: str | None  # The origin that has the largest part in the driver `level`.
+    level_origin: str | None  # The one with the largest part in `level`. None if the fit was not split up.
     judgement: Judgement  # That on the line.
 
 
@@ -103,7 +103,7 @@ class Evidence:
         return forecast(dataclasses.replace(self.state, settings=settings), self.threads).expectations
 
     def _difference(self, name: str, line: LineBenchmarks) -> Difference:
-        """The model's parts are taken away one at a time. What is left of the gap is put down to `pattern`."""
+        """The model's parts are taken away one at a time. What is left of the gap is the driver `rest`."""
         assert line.paid_ladder is not None
         state, summary, today = self.state, self.result.lines[name], self.outlook.lines[name]
         theirs, paid_view = line.methods["chain_ladder"], self._paid_view.get(name, {})
@@ -123,13 +123,19 @@ class Evidence:
             "case_reserves": unjudged - _total(paid_view) if today.views else 0.0,
         }
         fit, level_origin = self.smoothed[0].get(name), None
-        if fit and state.model.family != "gaussian":  # That family's factors add, and cannot be divided out.
+        # The gaussian family's factors add, so they cannot be divided out.
+        if (
+            fit
+            and line.paid_ladder.is_sound
+            and theirs[None].reserve > 0
+            and state.model.family != "gaussian"
+        ):
             parts = within_the_triangle(state, name, line, fit, paid_view, today.calendar_shock is not None)
             drivers |= {
                 driver: drivers.get(driver, 0.0) + float(each.sum()) for driver, each in parts.items()
             }
             level_origin = line.labels[(parts["level"] * drivers["level"]).argmax()]
-        drivers["pattern"] = summary.mean - theirs[None].reserve - math.fsum(drivers.values())
+        drivers["rest"] = summary.mean - theirs[None].reserve - math.fsum(drivers.values())
         rounding = 1e-6 * max(abs(summary.mean), abs(theirs[None].reserve))
         return Difference(
             theirs[None].reserve,

@@ -24,7 +24,8 @@ DRIVERS = {
     "tail": "Tail",
     "case_reserves": "Case reserves",
     "judgement": "Judgement",
-    "pattern": "Smoothing and the rest",
+    "smoothing": "Smoothing",
+    "rest": "The rest",
     "earlier_version": "Earlier version",
 }
 _JUDGED = {
@@ -118,10 +119,17 @@ def _why(driver: str, is_up: bool, difference: Difference, summary: LineSummary,
             return f"our reserve allows for {_listed(kinds)}, and the chain ladder does not."
         case "earlier_version":
             return "an earlier version of the model published this result. The other drivers are today's model's."
+        case "smoothing":
+            return (
+                "we smooth the development pattern and give less weight to odd cells, "
+                f"so our fit's age-to-age factors are {'higher' if is_up else 'lower'} than the triangle's."
+            )
+        case _ if difference.level_origin is None:
+            return "this triangle, or this model, does not let the gap be split any further."
         case _:
             return (
-                "we smooth the age-to-age factors, give less weight to odd cells, and average over what is "
-                "uncertain."
+                "our reserve is a mean over all that is uncertain, less expected recoveries, "
+                "where the chain ladder follows one central path."
             )
 
 

@@ -115,7 +115,7 @@ def explaining_routes(daemon: Daemon) -> APIRouter:
         finally:
             daemon.portfolios.tidy(message.portfolio)
 
-    content = {"application/json": {"schema": openapi.EVENT["anyOf"][0], "example": openapi.EXAMPLE}}
+    content = {"application/json": {"schema": openapi.WHAT_IF, "example": openapi.EXAMPLE}}
 
     @router.post(
         "/what-if",
@@ -126,7 +126,7 @@ def explaining_routes(daemon: Daemon) -> APIRouter:
         },
     )
     async def try_event(request: Request) -> Response:
-        """The result that an event of cells would give."""
+        """The result that an event of cells, a judgement or a withdrawal would give."""
         body = await request.body()
         async with supposing:
             result = await run_in_threadpool(suppose, body)

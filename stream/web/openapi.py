@@ -51,6 +51,7 @@ class Health(Struct):
     ref_template="#/components/schemas/{name}",
 )
 EVENT = {"anyOf": _EVENTS}
+WHAT_IF = {"anyOf": [each for each in _EVENTS if not each["$ref"].endswith(("/Payments", "/Signature"))]}
 
 
 def body(description: str, schema: Schema, media_type: str = "application/json") -> Schema:

@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from evoreserve.evidence.portfolio import Evidence
-from evoreserve.output.comparison import where_we_differ
+from evoreserve.output.comparison import caveats, where_we_differ
 from filters.triangle.judgement import BornhuetterFerguson, Exclusion, Judgement, Tail
 from stream.events.cells import Cell
 from tests.support.triangles import event, quick, run
@@ -50,6 +50,7 @@ PLANTED = {
     "slower": ("settlement_speed", "more slowly", {"change": lambda i, j: math.exp(0.015 * i * (j - 2))}),
     "one large claim": ("level", "origin 2007", {"change": large_claim}),
     "an excluded claim": ("judgement", "excluded", {"change": large_claim, "judgement": EXCLUDED}),
+    "a late large claim": ("smoothing", "lower", {"change": lambda i, j: 30 if (i, j) == (1, 8) else 1}),
     "a tail factor": ("tail", "after the triangle", {"judgement": Judgement(tail=(Tail(factor=1.1),))}),
     "high case reserves": ("case_reserves", "weight", {"case": lambda i, j: 2 if i in (7, 9) else 1}),
     "a loss ratio": ("judgement", "Bornhuetter", {"judgement": JUDGED}),
@@ -98,3 +99,9 @@ def test_a_figure_that_another_version_published_is_not_put_down_to_the_data():
     published = replace(today.result, lines={"all": replace(line, mean=line.mean + 100)})
     drivers = Evidence(today.state, published, 1).differences["all"].drivers
     assert drivers == pytest.approx(today.differences["all"].drivers | {"earlier_version": 100})
+
+
+def test_a_triangle_too_thin_for_the_chain_ladder_is_not_given_causes():
+    evidence = evidence_of(lambda i, j: (i + 1) % 2)
+    assert list(evidence.differences["all"].drivers) == ["rest"]
+    assert any("few positive amounts" in text for text in caveats(evidence.lines["all"]))
