@@ -28,6 +28,7 @@ OTHERS_WITHIN = 0.5
 BREAK_TIMES = 4.0
 # One origin's case reserve is set aside if it alone makes the line's this many times the usual.
 ALONE_TIMES = 2.0
+LEAST_EXPLAINED = 0.125  # Of a shift, in money: a smaller surprise in the payments explains nothing.
 WIDEST = 100.0  # Of the ratio whose log is the shift.
 
 
@@ -44,6 +45,13 @@ class Shift(NamedTuple):
     def is_new_practice(self) -> bool:
         """A larger shift, on a line too noisy for it to be a break, is that of a few claims opening or closing."""
         return self.origin is None and self.usual / BREAK_TIMES < self.actual < self.usual * BREAK_TIMES
+
+
+class Surprise(NamedTuple):
+    """Actual less expected, over the cells of a diagonal that had a forecast."""
+
+    payments: float
+    case: float
 
 
 def _beside_usual(fit: CaseFit, cells: Diagonal) -> tuple[Diagonal, Floats]:
@@ -97,12 +105,13 @@ def shift_in(fit: CaseFit, cells: Diagonal) -> tuple[float | None, Shift | None]
     )
 
 
-def is_explained(shift: Shift, surprise: float) -> bool:
-    """Whether the `surprise` in the diagonal's payments accounts for it.
+def is_explained(shift: Shift, surprise: Surprise) -> bool:
+    """Whether it was the diagonal's payments that moved, or money that went from case reserves to payments.
 
     Faster settlement also lowers case reserves against paid to date, but there the case view is the one to trust.
     """
-    return surprise * shift.units < 0 and abs(surprise) > abs(shift.actual - shift.usual) / 2
+    least = max(abs(surprise.case) / 2, LEAST_EXPLAINED * abs(shift.actual - shift.usual))
+    return surprise.payments * shift.units < 0 and abs(surprise.payments) > least
 
 
 def restated(model: CaseModel, fit: CaseFit, shift: Shift) -> CaseFit:

@@ -91,8 +91,7 @@ def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, 
     return dataclasses.replace(after, record=record), outcome._replace(shift=shift)
 
 
-def _take(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseFit, CaseOutcome, float]:
-    """With the surprise in the diagonal's payments."""
+def _take(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseFit, CaseOutcome, adequacy.Surprise]:
     record = fit.record
     outcome, offsets = _forecast(model, fit, cells)
     seen, steps = outcome.cells, outcome.cells.developments - 2
@@ -143,7 +142,12 @@ def _take(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseFit, Cas
         exceptional=times > 1,
         track=record.track.after(seen.payments, expected_payments, model.period),
     )
-    return CaseFit(after, sums, weights, gaussians), outcome, float(np.sum(seen.payments - expected_payments))
+    gaps = (seen.payments - expected_payments, seen.case - (outcome.expected - expected_payments))
+    return (
+        CaseFit(after, sums, weights, gaussians),
+        outcome,
+        adequacy.Surprise(*(float(x.sum()) for x in gaps)),
+    )
 
 
 def _forecast(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseOutcome, Floats]:
