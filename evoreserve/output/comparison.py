@@ -60,7 +60,7 @@ def the_gap(difference: Difference, amount: Amount) -> str:
     )
     error = difference.standard_error or 0.0
     text += (
-        f". That is {abs(gap) / error:,.1f} times Mack's standard error." if error > 1e-6 * abs(gap) else "."
+        f". That is {abs(gap) / error:,.1f} times Mack's standard error." if abs(gap) < 100 * error else "."
     )
     shares = sorted(((part / gap, origin) for origin, part in difference.by_origin.items()), reverse=True)
     gross = math.fsum(part for part, _ in shares if part > 0)  # Before other origins offset it.

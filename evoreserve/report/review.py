@@ -83,7 +83,9 @@ class Review:
         own = [each for each in what_to_look_at(self.result) if each.text not in self.projected]
         seen = {each.text for each in own}
         earlier = [x for each in self.recent[1:] for x in self._alerts(each) if x.text not in seen]
-        return sorted(dict.fromkeys([*own, *earlier]), key=lambda each: each.kind != "alert")
+        return sorted(
+            dict.fromkeys([*own, *earlier, *self._under_way()]), key=lambda each: each.kind != "alert"
+        )
 
     @property
     def earlier_alerts(self) -> list[Notice]:
@@ -111,6 +113,17 @@ class Review:
         plain = [x.number for x in self.trail.rows if x.kind not in DECISIONS and x.withdrawn_by is None]
         hidden = set(plain[:-MOST_DATA_EVENTS])
         return [row for row in self.trail.rows if row.number not in hidden]
+
+    def _under_way(self) -> Iterator[Notice]:
+        """At a quarter-end, an accident year's reserve is more than the liability for claims incurred."""
+        timeline, now = self.state.timeline, self._calendar(self.result.valuation)
+        for origin in sorted({origin for line in self.result.lines.values() for origin in line.origins}):
+            if timeline.end_of(parse_period(origin)) > timeline.calendar_end(now):
+                yield Notice(
+                    "note",
+                    f"Origin {origin} has not ended. Its reserve is for the whole period, "
+                    "including claims that have yet to occur.",
+                )
 
     def _calendar(self, label: str) -> int:
         return self.state.timeline.calendar_ending(parse_period(label))

@@ -52,7 +52,7 @@ def test_taylor_and_ashe_get_macks_published_figures_in_the_exported_table(tmp_p
     assert (found[""], found["2010"]) == ((18_680_856, 2_447_095), (4_625_811, 1_363_155))
 
 
-@pytest.mark.parametrize("name", ["genins", "raa", "ukmotor", "abc", "mw2008"])
+@pytest.mark.parametrize("name", ["genins", "raa", "ukmotor", "abc", "mw2008", "mw2014", "mortgage"])
 def test_the_paid_chain_ladder_is_chainladder_pythons(name):
     paid = chainladder.load_sample(name)
     frame, (ultimates, errors, *_) = (

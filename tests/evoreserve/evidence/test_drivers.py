@@ -52,7 +52,7 @@ PLANTED = {
     "an excluded claim": ("judgement", "excluded", {"change": large_claim, "judgement": EXCLUDED}),
     "a late large claim": ("smoothing", "lower", {"change": lambda i, j: 30 if (i, j) == (1, 8) else 1}),
     "a tail factor": ("tail", "after the triangle", {"judgement": Judgement(tail=(Tail(factor=1.1),))}),
-    "high case reserves": ("case_reserves", "weight", {"case": lambda i, j: 2 if i in (7, 9) else 1}),
+    "high case reserves": ("case_reserves", "weight", {"case": lambda i, j: 2 if i == 9 else 1}),
     "a loss ratio": ("judgement", "Bornhuetter", {"judgement": JUDGED}),
 }
 

@@ -193,9 +193,14 @@ def test_a_quarter_end_on_an_annual_book_keeps_its_evidence(tmp_path):
             }
             for key, x in origins.items()
         ]
+        assert "has not ended" not in reported(tmp_path)[0]
+        cells.append({"line": "motor", "origin": 2007, "development": 1, "cumulative": 20, "exposure": 1000})
         book.send({"id": "march", "development_months": 3, "cells": cells})
     text, charts = reported(tmp_path)
-    assert all(words in words_of(text) for words in ("is interpolated", "4–8", "Where we differ"))
+    assert all(
+        words in words_of(text)
+        for words in ("is interpolated", "4–8", "Where we differ", "Origin 2007 has not ended")
+    )
     assert "nan" not in words_of(text).split()
     (errors,) = charts["Forecast errors"]["data"]
     assert [j for j, score in zip(errors["x"], errors["z"][0], strict=True) if score is not None] == [
