@@ -5,6 +5,7 @@ changes a released cell, which the filter takes as a restatement. A line may ope
 with payments, but no period takes both: neither could be told to include the other.
 
 Reserve transactions are changes in the case reserve. They are added to the balance that the triangle ended with.
+An origin that was open before the transactions began, with no such balance, has no case reserves.
 """
 
 import datetime
@@ -214,8 +215,10 @@ class Aggregator:
         cells = []
         for line, origin, calendars in spans:
             first = timeline.calendar(origin, 1)
-            opening = self.rows.get((line, origin), Row()).case_reserves.get(calendars.start - first, 0.0)
-            balance = Decimal(repr(opening))
+            given = self.rows.get((line, origin), Row()).case_reserves
+            opening = given.get(calendars.start - first) if calendars.start > first else 0.0
+            balance = Decimal(repr(opening or 0.0))
+            since = last + 1 if opening is None else reserved.get(line, last + 1)
             for calendar in range(calendars.start, min(calendars.stop, first + limits.DEVELOPMENTS)):
                 key = Key(line, origin, calendar)
                 balance = EXACT.add(balance, self.reserve_changes.get(key, 0))
@@ -225,7 +228,7 @@ class Aggregator:
                     development=calendar - first + 1,
                     incremental=float(self.sums.get(key, 0)),
                     exposure=self.exposures.get((line, origin)),
-                    case_reserve=float(balance) if calendar >= reserved.get(line, last + 1) else None,
+                    case_reserve=float(balance) if calendar >= since else None,
                 )
                 if self.released.get(key) != cell:
                     cells.append(cell)

@@ -20,7 +20,7 @@ from stream.reading.formats.detect import open_tables
 from stream.reading.options import ReadOptions
 from stream.reading.parse.headers import check_roles, listed
 from stream.reading.parse.layout import check_cells
-from stream.reading.parse.units import UNIT_NAMES
+from stream.reading.parse.units import unit_name
 from stream.reading.parse.vocabulary import Measure
 from stream.reading.triangles.cumulative import drop_future, settle_kinds, verdict
 from stream.reading.triangles.description import describe
@@ -88,7 +88,7 @@ def _summary(block: Block, was_read: bool) -> BlockSummary:
         line=block.line if used else None,
         reason=block.reason if block.sure or block.measure else "no label says what it holds",
         basis=block.basis or None,
-        unit=" ".join(filter(None, (currency, scale and UNIT_NAMES[scale]))) or None,  # type: ignore[arg-type]
+        unit=" ".join(filter(None, (currency, unit_name(scale) if scale else None))) or None,
         cells=sum(cell.amount is not None for cell in block.cells),
         total=block.total,
     )
@@ -168,5 +168,5 @@ def _paid_cells(blocks: list[Block], options: ReadOptions, warnings: list[str]) 
                     "Give --incremental, or --cumulative if the title is right."
                 )
             for cell in block.cells:
-                cell.kind = cell.kind or options.amounts or block.titled_kind
+                cell.kind = cell.kind or options.amounts or block.titled_kind or block.usual_kind
     return [cell for block in paid for cell in block.cells]

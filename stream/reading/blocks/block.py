@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from filters.triangle.periods import Period
-from stream.reading.lists.listings import chosen_for
+from stream.reading.lists.type_codes import chosen_for
 from stream.reading.options import Amounts, Chosen, ReadOptions
 from stream.reading.parse.dates import is_period
 from stream.reading.parse.headers import role_of
@@ -63,6 +63,8 @@ class Block:
     in_line_column: bool = False
     beside: bool = False
     """Whether it is a column beside the table's amounts, and so cannot be paid claims."""
+    other_parts: bool = False
+    """Whether such a column is for other parts of the claims than the amounts, as for expenses alone."""
     measure: Measure | None = None
     sure: bool = False
     chosen: bool = False
@@ -73,6 +75,8 @@ class Block:
     """Why its cells could not be read, which matters only if it is to be used."""
     declared: Amounts | None = None
     """What `--cumulative` or `--incremental` says."""
+    usual_kind: Amounts | None = None
+    """What its measure is as a rule, where nothing says whether it is cumulative."""
     rivals: list["Block"] = field(default_factory=list, repr=False)
     """The other blocks of the source."""
 
@@ -204,19 +208,30 @@ def read_labels_of(block: Block, options: ReadOptions) -> None:
         if other and other[1].measure != "paid":
             (label, meaning), block.sure = other, False
     block.measure, block.reason = meaning.measure, f"its {label.where} is {label.text!r}"
-    if block.measure == "incurred" and any(map(_includes_ibnr, block.labels)):
-        block.take_for("ultimate", "Schedule P's Part 2 includes bulk and IBNR reserves")
+    if block.measure == "incurred" and (form := _form_with_ibnr(block)):
+        block.take_for("ultimate", f"{form} includes bulk and IBNR reserves")
 
 
-def _includes_ibnr(label: Label) -> bool:
-    return label.where != "column" and bool(re.search(r"\bpart ?2 ?[a-t]?\b", words(label.text)))
+def _form_with_ibnr(block: Block) -> str | None:
+    """The published forms in which `incurred` means the insurer's estimate of the ultimate."""
+    titles = " ".join(words(label.text) for label in block.labels if label.where != "column")
+    if re.search(r"\bpart ?2 ?[a-t]?\b", titles):
+        return "Schedule P's Part 2"
+    headers = " ".join(map(words, block.table.headers))
+    disclosed = re.search("ibnr|not reported", headers) and re.search("number of (reported )?claims", headers)
+    if (
+        re.search("incurred (claims|loss(es)?) and .*(expenses?|alae) net of reinsurance", titles)
+        or disclosed
+    ):
+        return "the table of incurred claims in a US annual report"
+    return None
 
 
 def line_of(table: Table, tables: Sequence[Table]) -> str:
     """A table with no column of lines is named by its sheet, or by its title where it shares the sheet."""
-    levels = zip(*(other.titles for other in tables if other.place == table.place), strict=False)
+    levels = zip(*(other.all_titles for other in tables if other.place == table.place), strict=False)
     telling = (level for level, titles in enumerate(levels) if len(set(map(line_named, titles))) > 1)
-    name = next((line_named(table.titles[level]) for level in telling), "") or line_named(table.sheet)
+    name = next((line_named(table.all_titles[level]) for level in telling), "") or line_named(table.sheet)
     return "all" if not name or (_NO_NAME.fullmatch(words(name)) and len(tables) == 1) else name
 
 

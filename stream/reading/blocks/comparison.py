@@ -1,5 +1,7 @@
 """Weigh a block's labels and numbers against those of the other blocks in its source."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import permutations
 from typing import NamedTuple
@@ -8,16 +10,20 @@ from stream.reading.blocks.block import Block, line_of
 from stream.reading.blocks.evidence import (
     are_counts,
     are_ratios,
+    follows,
     gap_between,
     goes_on,
     is_sum,
     repeats,
     runs_off,
 )
-from stream.reading.parse.vocabulary import Measure, is_total, meaning_of, names_a_line
+from stream.reading.parse.vocabulary import Measure, are_line_words, is_total, meaning_of, names_a_line
 
 MOST_COMPARED = 40
 """With more blocks than these, those that are labelled as lines are not compared pair by pair."""
+_OF_TOTALS = re.compile(
+    r"grand|sub|(sub)?totaa?le?|sum(me)?|somme|gesamt\w*|all|lines|classes|company|combined"
+)
 
 
 class Finding(NamedTuple):
@@ -37,13 +43,37 @@ class Comparison:
         tables = list({id(block.table): block.table for block in blocks}.values())
         self.blocks = blocks
         self.names = {block: block.line or line_of(block.table, tables) for block in blocks}
+        named: dict[str, list[Block]] = defaultdict(list)
+        for block in blocks:
+            named[self.names[block]].append(block)
+        # A line cannot have paid the same cells twice, so blocks that share its name are different measures.
+        self._twins = {
+            block: [
+                other
+                for other in named[name]
+                if other.table is not block.table and not block.given.keys().isdisjoint(other.given)
+            ]
+            for block, name in self.names.items()
+            if block.in_line_column or names_a_line(name)
+        }
+
+    def _twins_of(self, block: Block) -> list[Block]:
+        return [other for other in self._twins.get(block, ()) if other.may_be_paid]
 
     def is_total(self, block: Block) -> bool:
-        return self.names[block] != "all" and is_total(self.names[block]) and block.measure in (None, "paid")
+        """Whether it is named as the total of the lines, and not like `Total cost`."""
+        name = self.names[block]
+        plain = are_line_words(
+            frozenset(word for word in self._words(block) if not _OF_TOTALS.fullmatch(word))
+        )
+        return name != "all" and is_total(name) and plain and block.measure in (None, "paid")
+
+    def _words(self, block: Block) -> frozenset[str]:
+        return meaning_of("" if self.names[block] == "all" else self.names[block]).rest
 
     def _is_named_as_line(self, block: Block) -> bool:
         typed = any(label.where == "measure" for label in block.labels)
-        return not typed and (block.in_line_column or names_a_line(self.names[block]))
+        return not typed and block in self._twins and (block.sure or not self._twins_of(block))
 
     def is_line(self, block: Block) -> bool:
         """Whether its labels show that it is a line of paid claims. The numbers can then only raise a warning."""
@@ -55,7 +85,7 @@ class Comparison:
         """The blocks of paid claims, as far as is known, that this one could be a view of."""
         return [
             other
-            for other in self.blocks
+            for other in self._twins_of(block) or self.blocks
             if other is not block
             and other.may_be_paid
             and other.measure in (None, "paid", block.measure)
@@ -71,12 +101,30 @@ class Comparison:
         if self.is_line(block) or not (hinted or said_paid):
             return False
         same_table = block.table is other.table and block.line == other.line
-        return same_table or meaning_of("" if name == "all" else name).rest <= block.topic
+        return same_table or self._words(other) <= block.topic
 
     def finding(self, block: Block) -> Finding | None:
         if len(self.blocks) > MOST_COMPARED and self.is_line(block):
             return None
-        return self._copy(block) or max(self._views(block), key=lambda each: each.firm, default=None)
+        found = self._copy(block) or max(self._views(block), key=lambda each: each.firm, default=None)
+        return (
+            found
+            if found and (found.firm or found.measure == "case_reserve" or not block.sure)
+            else self._version(block) or found
+        )
+
+    def _version(self, block: Block) -> Finding | None:
+        """Whether a block may be another's claims again. It is `over_labels` if its name and its numbers agree."""
+        if self._is_named_as_line(block) or block.basis or block.measure not in (None, "paid"):
+            return None
+        for other in self.others(block):
+            extends = self._words(other) < self._words(block)
+            if follows(block, other) and (extends or not self._words(block) < self._words(other)):
+                reason = f"its link ratios rise and fall with those of {other.name!r}"
+                return Finding("other", reason, False, extends or 20 * block.largest < other.largest)
+            if extends and block.sure and not are_line_words(self._words(block) - self._words(other)):
+                return Finding("other", f"its name only adds to that of {other.name!r}", False)
+        return None
 
     def _copy(self, block: Block) -> Finding | None:
         """Whether a block only repeats, adds up or completes the others."""
@@ -102,13 +150,15 @@ class Comparison:
     def _views(self, block: Block) -> Iterator[Finding]:
         """What a block's numbers suggest beside each of the others."""
         falls = runs_off(block) and (block.said_kind != "incremental" or block.measure == "case_reserve")
+        unsaid = block.measure in (None, "paid") or not (block.sure or block.measure == "incurred")
         for other in self.others(block):
             contrast, named = self.contrasts(block, other), repr(other.name)
             gap = gap_between(block.to_date, other.to_date)
             if falls and block.measure in ("case_reserve", "bulk"):
                 yield Finding(block.measure, f"{block.reason}, and its rows run off")
-            elif falls and block.measure is None and other.to_date is other.given and not runs_off(other):
-                yield Finding("case_reserve", f"its rows run off while those of {named} grow", contrast)
+            elif falls and unsaid and other.to_date is other.given and not runs_off(other):
+                firm = contrast and block.measure is None
+                yield Finding("case_reserve", f"its rows run off while those of {named} grow", firm)
             if are_ratios(block, other):
                 yield Finding("other", f"it holds small fractions beside the amounts of {named}")
             hinted = block.measure == "incurred" and contrast and gap.below <= 0.15

@@ -1,9 +1,12 @@
 """What the numbers of two blocks show about how they are related."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from filters.triangle.periods import Period
 from stream.reading.blocks.block import Amounts2D, Block
@@ -108,6 +111,20 @@ def gap_between(upper: Amounts2D, lower: Amounts2D) -> Gap:
         max(gap([key]) for key in oldest),
         sum(later > earlier + 0.005 for earlier, later in steps) / max(len(steps), 1),
     )
+
+
+def follows(block: Block, other: Block) -> bool:
+    """Whether two blocks have the same chance ups and downs in their link ratios, as two lines never do."""
+    links: dict[int, list[tuple[float, float]]] = defaultdict(list)
+    one, two = block.to_date, other.to_date
+    for before, after in pairwise(sorted(key for key in one if one[key] > 0 and two.get(key, 0) > 0)):
+        if before[:2] == after[:2]:
+            links[after[2]].append((math.log(one[after] / one[before]), math.log(two[after] / two[before])))
+    scores = []
+    for column in (np.array(pairs) for _, pairs in sorted(links.items())[:3] if len(pairs) > 2):
+        if column.std(axis=0).min() > 1e-3:
+            scores += [np.corrcoef(column.T)[0, 1]] * (len(column) - 2)
+    return len(scores) >= 8 and float(np.mean(scores)) > 0.93
 
 
 def runs_off(block: Block) -> bool:

@@ -10,11 +10,12 @@ from msgspec.structs import asdict, replace
 
 from filters.errors import InputError
 from stream.reading.blocks.block import Block, Label, is_dated, line_of, read_labels_of, table_labels
-from stream.reading.lists.listings import is_listing, listing_of
+from stream.reading.lists.listings import is_listing, listing_of, valued_by_lag
 from stream.reading.lists.transactions import listed_cells
 from stream.reading.options import MONTHS, Chosen, ReadOptions
 from stream.reading.parse.headers import CASE_ROLES, listed
 from stream.reading.parse.layout import Layout, Table, layout_of
+from stream.reading.parse.units import currency_named
 from stream.reading.parse.vocabulary import line_named, meaning_of, squashed, words
 from stream.reading.triangles.raw_cells import RawCell, Series, triangle_cells
 from stream.reading.triangles.records import Records, read_records
@@ -51,6 +52,7 @@ class Gathering:
         pa.default_memory_pool().release_unused()  # The parsed text, which Arrow's allocator would keep.
         lists = []
         for records in sorted(filter(len, read), key=len, reverse=True):
+            records = valued_by_lag(records)
             if is_listing(records, _options_for(records.table, self._options)):
                 lists.append(records)
             else:
@@ -136,6 +138,11 @@ class Gathering:
         currencies = records.labels.get("currency")
         if currencies and len(currencies.texts) == 1:
             over.append(Label("currency", currencies.texts[0], False))
+        elif len(self._tables) > 1:  # The amounts themselves may carry a sign such as €.
+            (amounts,) = table.sample(layout.roles["amount"][:1]).values()
+            over += [
+                Label("currency", sign, False) for sign in {*map(currency_named, amounts.texts[:5])} if sign
+            ]
         for series, cells in found.items():
             labels = [Label("measure", series.measure), Label("line", series.line)]
             if not layout.across:
@@ -148,7 +155,7 @@ class Gathering:
             block = Block(0, table, [label for label in labels if label.text], cells, series.line)
             block.in_line_column, block.ratio = of_lines and bool(series.line), records.percent
             if series.role != "amount":
-                block.beside = True
+                block.beside, block.other_parts = True, not records.covers_payments(series.role)
                 block.labels = [
                     label
                     for label in block.labels

@@ -11,8 +11,7 @@ from filters.errors import InputError
 from stream.reading.blocks.block import Block, line_of
 from stream.reading.blocks.evidence import gap_between
 from stream.reading.blocks.measures import leave_out
-from stream.reading.parse.headers import scope_of
-from stream.reading.parse.vocabulary import line_named, meaning_of, words
+from stream.reading.parse.vocabulary import are_line_words, line_named, meaning_of, words
 from stream.reading.triangles.raw_cells import RawCell
 
 _TOTAL = re.compile(r"((grand|sub) ?)?totals?( all)?( lines| classes)?")
@@ -78,10 +77,11 @@ def _check_bases(paid: list[Block], warnings: list[str]) -> None:
             unsaid = not other.basis and block.basis != "gross" and not other.chosen
             together = {cell.portfolio for cell in block.cells} & {cell.portfolio for cell in other.cells}
             if (other in based or unsaid) and _name_words(block) == _name_words(other) and together:
+                lesser, gross = (other, block) if block.basis == "gross" else (block, other)
                 raise InputError(
                     f"{block.table.place}: {block.name!r} is {block.basis} and {other.name!r} is "
                     f"{other.basis or 'gross'}, so they cannot be added. Leave one out with "
-                    f"{other.option('ignore')} or {block.option('ignore')}."
+                    f"{lesser.option('ignore')} or {gross.option('ignore')}."
                 )
     if {"gross", "net"} <= {block.basis for block in based}:
         warnings.append(
@@ -106,6 +106,14 @@ def _join(block: Block, paid: list[Block], warnings: list[str]) -> None:
     unnamed = not block.line and not (own_name - frozenset().union(*(other.topic for other in near)))
     inferred = not any(meaning_of(label.text).measure == block.measure for label in block.labels)
     found = beside or same or (near if unnamed or (inferred and not block.in_line_column) else [])
+    if not found and len({other.line for other in paid}) == 1 and not block.in_line_column:
+        # Words in another language may be all that keeps the two names apart.
+        found = [] if any(are_line_words(frozenset([word])) for word in own_name) else paid
+        if found:
+            warnings.append(
+                f"{block.place}: this block is taken to go with the paid claims of {paid[0].name!r}. If it is "
+                f"of other business, give {block.option('ignore')}."
+            )
     found = [other for other in found if block.basis in ("", other.basis) or not other.basis] or found
     if len({other.line for other in found}) != 1 and block.measure == "incurred" and not block.in_line_column:
         gaps = [(gap_between(block.to_date, other.to_date), other) for other in found or paid]
@@ -116,14 +124,10 @@ def _join(block: Block, paid: list[Block], warnings: list[str]) -> None:
         leave_out(block, ", and it is not clear which paid claims it goes with", warnings)
     elif block.basis and found[0].basis and block.basis != found[0].basis:
         leave_out(block, f", and it is {block.basis} while the paid claims are {found[0].basis}", warnings)
-    elif beside and _scope(block) != _scope(found[0]) and not block.chosen:
+    elif block.other_parts and not block.chosen:
         leave_out(block, ", and it covers other parts of the claims than the payments do", warnings)
     else:
         _set_line(block, found[0].line)
-
-
-def _scope(block: Block) -> frozenset[str]:
-    return frozenset().union(*(scope_of(label.text) for label in block.labels if label.where == "column"))
 
 
 def drop_totals(blocks: list[Block], warnings: list[str]) -> None:

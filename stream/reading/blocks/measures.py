@@ -78,7 +78,9 @@ def _compare(blocks: list[Block], warnings: list[str]) -> None:
         finding = comparison.finding(block)
         if finding is None:
             continue
-        if comparison.is_line(block) and not finding.over_labels:
+        if finding.measure == "other" and not finding.firm:
+            _doubt_version(block, finding, warnings)
+        elif comparison.is_line(block) and not finding.over_labels:
             if finding.firm or finding.measure == "case_reserve":
                 warnings.append(
                     f"{block.place}: this block is read as a line of paid claims, though {finding.reason}. If it "
@@ -89,6 +91,20 @@ def _compare(blocks: list[Block], warnings: list[str]) -> None:
         else:
             doubts[block] = finding
     _check_the_rest(comparison, doubts, warnings)
+
+
+def _doubt_version(block: Block, finding: Finding, warnings: list[str]) -> None:
+    """A block that may be the same claims again: net, capped, indexed or in another unit."""
+    if finding.over_labels:
+        raise InputError(
+            f"{block.place}: this block seems to hold the same claims again, as {finding.reason}. Leave it out "
+            f"with {block.option('ignore')}, or give {block.option('paid')} if it is a line of its own."
+        )
+    block.take_for("paid", block.reason)
+    warnings.append(
+        f"{block.place}: this block is added as a line of paid claims, though {finding.reason}. If it holds the "
+        f"same claims again, give {block.option('ignore')}."
+    )
 
 
 def _choice(measure: Measure) -> str:
@@ -119,7 +135,7 @@ def _check_the_rest(comparison: Comparison, doubts: dict[Block, Finding], warnin
         ):
             continue
         paid = next((other for other in comparison.others(block) if comparison.contrasts(block, other)), None)
-        if paid and block.measure not in (None, "paid", "incurred", "case_reserve"):
+        if paid and block not in doubts and block.measure not in (None, "paid", "incurred", "case_reserve"):
             block.sure = True
         elif paid or block in doubts:
             why = f"{paid.name!r} is taken for the paid claims" if paid else doubts[block].reason
@@ -190,6 +206,7 @@ def _without_payments(blocks: list[Block], warnings: list[str]) -> None:
             for block in own:
                 if block.fault:
                     raise InputError(block.fault)
+                block.usual_kind = None if block.looks or measure == "count" else "cumulative"
                 block.take_for(
                     "paid", f"there are no paid claims, so {MEASURES[measure]} stand in: {block.reason}"
                 )
@@ -213,6 +230,8 @@ def _projected(place: str, measure: Measure, reason: str) -> str:
     return (
         f'{place}: what is projected is {MEASURES[measure]} and not paid claims, as {reason}. So "paid" in the '
         f"result is their total to date, and the reserve {result}."
+        + " If another column holds the payments, name it with --column amount=HEADER."
+        * ("its column" in reason)
     )
 
 

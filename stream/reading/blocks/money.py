@@ -1,5 +1,6 @@
 """Bring the blocks to one kind of money: one unit, one currency, one sign, and amounts in place of ratios."""
 
+import re
 from collections import defaultdict
 from decimal import Decimal
 
@@ -8,7 +9,7 @@ from filters.triangle.periods import Period
 from stream.reading.blocks.block import Block
 from stream.reading.options import ReadOptions
 from stream.reading.parse.money import Mark
-from stream.reading.parse.units import UNIT_NAMES, currency_named, scale_named
+from stream.reading.parse.units import currency_named, scale_named, unit_name
 from stream.reading.parse.vocabulary import words
 from stream.reading.triangles.raw_cells import RawCell
 
@@ -74,6 +75,9 @@ def unit_of(block: Block) -> tuple[int | None, str | None]:
     if block.ratio:  # Its money is the premium's.
         columns = {cell.source.exposure_column for cell in block.cells[:1]}
         texts = [*(block.table.headers[column] for column in columns if column is not None), *texts]
+    texts += (
+        text for text in block.table.notes if re.search(r"(?i)\b(amounts|figures|values|in|en)\b", text)
+    )
     scales = [scale for text in texts if (scale := scale_named(text))]
     return next((s for s in scales if s > 1), next(iter(scales), None)), next(
         filter(None, map(currency_named, texts)), None
@@ -107,14 +111,14 @@ def check_units(blocks: list[Block], options: ReadOptions, warnings: list[str]) 
         for block, scale in scales.items():
             if smallest and scale != scales[smallest]:
                 raise InputError(
-                    f"{block.table.place}: {block.name!r} is in {UNIT_NAMES[scale]} and {smallest.name!r} in "
-                    f"{UNIT_NAMES[scales[smallest]]}, and different units cannot be added. Convert it with --scale "
+                    f"{block.table.place}: {block.name!r} is in {unit_name(scale)} and {smallest.name!r} in "
+                    f"{unit_name(scales[smallest])}, and different units cannot be added. Convert it with --scale "
                     f"{f'{block.name}={scale // scales[smallest]}'!r}, or leave it out with {block.option('ignore')}."
                 )
         unsaid = [b for b in own if b not in scales and all(b.table.place != o.table.place for o in scales)]
         if smallest and scales[smallest] > 1 and unsaid:
             warnings.append(
-                f"{unsaid[0].place}: it gives no unit, and is taken to be in {UNIT_NAMES[scales[smallest]]} like "
+                f"{unsaid[0].place}: it gives no unit, and is taken to be in {unit_name(scales[smallest])} like "
                 f"{smallest.name!r}. If it is not, convert it with --scale {unsaid[0].name + '=FACTOR'!r}."
             )
 
@@ -154,7 +158,15 @@ def convert_ratios(blocks: list[Block], exposures: list[RawCell], warnings: list
 def _check_not_ratios(block: Block, warnings: list[str]) -> None:
     """Amounts that are tiny beside their premium, under no label that says ratios."""
     column = block.cells[0].source.exposure_column if block.cells else None
-    if column is None or block.chosen or block.measure != "paid" or block.largest > 200:
+    if block.chosen or block.measure != "paid" or block.largest > 200:
+        return
+    if column is None:
+        ends = [row[-1].amount or 0 for row in block.rows if len(row) > 3]
+        if len(ends) > 2 and min(ends) > 0.2 and max(ends) < 1.3 and not unit_of(block)[0]:
+            warnings.append(
+                f"{block.place}: its amounts are read as money, but are of the size of loss ratios. If they are "
+                f"ratios, add the premium and give {block.option('paid_ratio')}."
+            )
         return
     premiums = sorted(cell.exposure for cell in block.cells if cell.exposure)
     if "exposure" in words(block.table.headers[column]) or len(block.given) < 6 or not premiums:
@@ -164,6 +176,6 @@ def _check_not_ratios(block: Block, warnings: list[str]) -> None:
             f"{block.place}: its amounts are so small beside the premium that they may be loss ratios. If so, give "
             f"{block.option('paid_ratio')}; if they are money, give {block.option('paid')}."
         )
-        if block.largest < 3 and not all(value.is_integer() for value in block.given.values()):
+        if not all(value.is_integer() for value in block.given.values()):
             raise InputError(doubt)
         warnings.append(doubt)

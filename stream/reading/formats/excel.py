@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from typing import Any
@@ -22,6 +23,9 @@ _CELL = re.compile(
 )
 _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)<")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+# The records of an xls file for a formula whose result is an error, and for an error that was typed in.
+_XLS_ERROR = re.compile(rb"\x06\0..(.{4})..\x02\0.{4}\xff\xff|\x05\x02\x08\0(.{4})...\x01", re.DOTALL)
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def read_workbook(data: bytes, place: str, options: ReadOptions, warnings: list[str]) -> list[Table]:
@@ -43,6 +47,12 @@ def read_workbook(data: bytes, place: str, options: ReadOptions, warnings: list[
         raise InputError(
             f"{place}: it cannot be opened as a workbook ({error}). Save it again as xlsx, with no password."
         ) from None
+    if data.startswith(b"\xd0\xcf") and (found_error := _XLS_ERROR.search(data)):
+        row, column = struct.unpack("<HH", found_error[1] or found_error[2])
+        warnings.append(
+            f"{place}: row {row + 1}, column {column + 1} of a sheet holds an error such as #DIV/0!, and is read "
+            "as empty. Correct it, or save the file as xlsx to have it checked against the triangles."
+        )
     tables = []
     for name, rows in sheets.items():
         for row, column, text in faults.get(name, ()):
@@ -91,7 +101,7 @@ def _put(rows: list[list[Any]], row: int, column: int, text: str) -> None:
 
 
 def _faults(data: bytes, place: str) -> dict[str, list[tuple[int, int, str]]]:
-    """For each sheet of an xlsx file, the cells that calamine would show as empty though they are not.
+    """For each sheet of an xlsx or ods file, the cells that calamine would show as empty though they are not.
 
     Also refuses a workbook that is too large once unpacked, before calamine allocates for it.
     """
@@ -103,6 +113,8 @@ def _faults(data: bytes, place: str) -> dict[str, list[tuple[int, int, str]]]:
                 f"{place}: unpacked, it is over the limit of {limits.WORKBOOK_BYTES // 2**30} GiB. Save it "
                 "as CSV."
             )
+        if "content.xml" in archive.namelist():
+            return _ods_errors(archive.read("content.xml"))
         if "xl/workbook.xml" not in archive.namelist():
             return {}
         relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
@@ -115,6 +127,23 @@ def _faults(data: bytes, place: str) -> dict[str, list[tuple[int, int, str]]]:
                 xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
                 faults[name] = list(_faulty_cells(xml, f"{place}, sheet {name!r}"))
         return faults
+
+
+def _ods_errors(xml: bytes) -> dict[str, list[tuple[int, int, str]]]:
+    errors: dict[str, list[tuple[int, int, str]]] = {}
+    if b'value-type="error"' not in xml:
+        return errors
+    for sheet in ElementTree.fromstring(xml).iter(f"{_ODS_TABLE}table"):
+        own, number = errors.setdefault(sheet.get(f"{_ODS_TABLE}name", ""), []), 0
+        for row in sheet.iter(f"{_ODS_TABLE}table-row"):
+            column = 0
+            for cell in row:
+                is_error = "error" in (value for key, value in cell.items() if key.endswith("}value-type"))
+                if is_error and (number + 1) * (column + 1) <= limits.SHEET_CELLS:
+                    own.append((number, column, "".join(cell.itertext()) or "#ERROR"))
+                column += int(cell.get(f"{_ODS_TABLE}number-columns-repeated", 1))
+            number += int(row.get(f"{_ODS_TABLE}number-rows-repeated", 1))
+    return errors
 
 
 def _faulty_cells(xml: bytes, place: str) -> Iterator[tuple[int, int, str]]:

@@ -14,7 +14,6 @@ from stream.reading.lists.balances import (
 )
 from stream.reading.lists.dated_rows import DatedRows
 from stream.reading.options import Chosen, ReadOptions
-from stream.reading.parse.headers import scope_of
 from stream.reading.parse.labels import Mask
 from stream.reading.parse.vocabulary import meaning_of, names_changes
 
@@ -60,7 +59,7 @@ def case_changes(rows: DatedRows, paid: Changes, options: ReadOptions, warnings:
         elif measure in records.case_amounts:
             header, amounts = records.header(measure), rows.column(measure)
             chosen = paying = ~np.isnan(amounts)
-            if scope_of(header) != scope_of(records.header("amount")) or not chosen.any():
+            if not (records.covers_payments(measure) and chosen.any()):
                 continue
         else:
             continue

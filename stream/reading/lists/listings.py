@@ -7,20 +7,19 @@ from typing import Literal
 import numpy as np
 
 from filters.errors import InputError
-from stream.events.payments import transaction_type
 from stream.reading.lists.balances import Floats, steps_of
+from stream.reading.lists.type_codes import measures_of
 from stream.reading.options import Chosen, ReadOptions
-from stream.reading.parse.dates import read_moment, read_moments
-from stream.reading.parse.headers import TRANSACTION_TYPE, listed, role_of
+from stream.reading.parse.dates import count_in, read_moment, read_moments
+from stream.reading.parse.headers import unit_of
 from stream.reading.parse.labels import Indices, Labels, Mask, read_labels
+from stream.reading.parse.layout import TIMES
 from stream.reading.parse.money import Mark, Numbers
-from stream.reading.parse.vocabulary import amounts_named, meaning_of, squashed, words
+from stream.reading.parse.vocabulary import amounts_named, words
 from stream.reading.triangles.records import Records
 
 Form = Literal["payments", "running totals", "loss run"]
 """A row is a payment, a claim's paid to date after a payment, or a claim's paid to date at a valuation."""
-
-_TYPES: dict[str, Chosen] = {"payment": "paid", "recovery": "recovery", "reserve": "case_reserve"}
 
 
 @dataclass(frozen=True)
@@ -37,12 +36,30 @@ class Listing:
         return self.measures.where(measures.__contains__)
 
 
-def chosen_for(label: str, options: ReadOptions) -> Chosen | None:
-    """What `--measure` says of a label."""
-    if label in options.measures:
-        return options.measures[label]
-    same = (measure for name, measure in options.measures.items() if words(name) == words(label) != "")
-    return next(same, None)
+def valued_by_lag(records: Records) -> Records:
+    """Rows of single claims by accident year and lag, with the year of each valuation in place of the lag."""
+    roles, labels = records.layout.roles, records.labels
+    if "claim" not in roles or records.layout.across or labels.keys() & TIMES != {"development"}:
+        return records
+    lags = {text: count_in(text) for text in labels["development"].texts}
+    yearly = all(re.fullmatch(r"(19|20)\d\d", text) for text in labels["origin"].texts)
+    counts = sorted(lag for lag in lags.values() if lag is not None)
+    step = 12 if counts[:1] == [12] else 1
+    even = len(counts) == len(lags) > 1 and counts[0] in (0, step) and counts[1] == counts[0] + step
+    if not (yearly and even) or unit_of(records.header("development")) not in (None, 12, 12 // step):
+        return records
+    if counts[-1] - counts[0] > step * (int(max(labels["origin"].texts)) - int(min(labels["origin"].texts))):
+        return records  # The lags may be shorter than a year.
+    years = labels["origin"].joined(
+        labels["development"], lambda year, lag: str(int(year) + ((lags[lag] or 0) - counts[0]) // step)
+    )
+    if len(labels["origin"].joined(years, "{} {}".format).texts) * 2 > len(records):
+        return records
+    return replace(
+        records,
+        layout=replace(records.layout, roles={**roles, "valuation": roles["development"]}),
+        labels={**{role: own for role, own in labels.items() if role != "development"}, "valuation": years},
+    )
 
 
 def is_listing(records: Records, options: ReadOptions) -> bool:
@@ -75,7 +92,17 @@ def _date_role(records: Records) -> str | None:
     header = words(records.table.headers[records.layout.roles.get("amount", (0,))[0]])
     to_date = _said(records) == {"cumulative"} or "total" in header.split()
     many = "valuation" in roles and len(records.labels["valuation"].texts) > 1
-    return "valuation" if to_date and many else next(iter(roles), None)
+    return "valuation" if many and (to_date or _is_repeated(records)) else next(iter(roles), None)
+
+
+def _is_repeated(records: Records) -> bool:
+    """Whether the same dates of payment come again at later valuations."""
+    paid, valued = records.labels.get("payment"), records.labels["valuation"]
+    if paid is None or "claim" not in records.layout.roles or len(paid.texts) < 3 * len(valued.texts):
+        return False
+    last = np.zeros(len(paid.texts), np.int32)
+    last[paid.codes] = valued.codes
+    return bool((last[paid.codes] != valued.codes).mean() > 0.4)
 
 
 def _said(records: Records) -> set[str | None]:
@@ -86,7 +113,8 @@ def listing_of(records: Records, default: Chosen, options: ReadOptions, warnings
     """`default` is the measure of rows that have no type of their own."""
     role, roles = _date_role(records), records.layout.roles
     assert role is not None
-    if len(roles["amount"]) > 1:  # Each payment stands beside its claim's running total.
+    # Each payment may stand beside its claim's running total.
+    if len(roles["amount"]) > 1 and not records.layout.in_parts:
         column = next(i for i in roles["amount"] if amounts_named(records.table.headers[i]) == "incremental")
         records, roles = records.take(records.columns == column), {**roles, "amount": (column,)}
     records = replace(
@@ -95,7 +123,7 @@ def listing_of(records: Records, default: Chosen, options: ReadOptions, warnings
         labels={**records.labels, "payment": records.labels[role]},
     )
     records = _with_amounts(records, role != "payment")
-    measures = _measures(records, default, options, warnings)
+    measures = measures_of(records, default, options, warnings)
     listing = Listing(records, "payments", measures)
     return replace(listing, form=_form(listing, role == "payment", options))
 
@@ -118,85 +146,6 @@ def _with_amounts(records: Records, valued: bool) -> Records:
             f"{records.table.place}: it holds no payment. Give rows with two dates and an amount."
         )
     return records
-
-
-def _measure_of(code: str, options: ReadOptions) -> Chosen | None:
-    if chosen := chosen_for(code, options):
-        return chosen
-    if known := transaction_type(code):
-        return _TYPES[known]
-    meaning, spaced = meaning_of(code), words(code)
-    recovery = re.search(r"\b(recover\w*|salvage|subro\w*|recours|regress\w*|recobros?|recuper\w+)\b", spaced)
-    if meaning.measure == "case_reserve":
-        return "ignore" if recovery else "case_reserve"
-    if not meaning.sure:
-        return "recovery" if recovery else None
-    if meaning.measure == "paid":
-        return "recovery" if recovery else "paid"
-    return "incurred" if meaning.measure == "incurred" else "ignore"
-
-
-def _measures(records: Records, default: Chosen, options: ReadOptions, warnings: list[str]) -> Labels | None:
-    table, codes = records.table, records.labels.get("measure")
-    said_paid = meaning_of(records.header("amount"))[:2] == ("paid", True)
-    if codes is None:
-        if not said_paid:
-            _check_for_types(records, options, warnings)
-        return None if default == "paid" else Labels.repeated(default, len(records))
-    header = records.header("measure")
-    known = {code: _measure_of(code, options) for code in codes.texts}
-    if {"gross", "net"} <= {meaning_of(code).basis for code in known if known[code] != "ignore"}:
-        raise InputError(
-            f"{table.place}: {header!r} has gross and net rows, which cannot be added. Leave one kind out with "
-            f"--measure LABEL=ignore, where LABEL is one of {listed(codes.texts)}."
-        )
-    unknown = [code for code, measure in known.items() if measure is None]
-    if unknown and not said_paid and default == "paid":
-        of_types = re.fullmatch(TRANSACTION_TYPE, squashed(header)) or "measure" in options.columns
-        if (
-            of_types
-            or {*known.values()} & {"case_reserve", "incurred"}
-            or any(
-                meaning_of(code).measure == "paid" or words(code) == "pay" for code in known if known[code]
-            )
-        ):
-            row = codes.first_row(codes.texts.index(unknown[0]))
-            raise InputError(
-                f"{records.at(row, 'measure')}: it is not known whether rows of type "
-                f"{listed(unknown) or repr('')} are payments. Say what each is, as in --measure "
-                f"{unknown[0] + '=paid'!r}; the other choices are case_reserve, recovery and ignore."
-            )
-        if len(unknown) > 1 and "payment" not in words(header):
-            warnings.append(_all_added(table.place, header, unknown))
-    if ignored := [code for code in known if known[code] == "ignore" and not chosen_for(code, options)]:
-        warnings.append(
-            f"{table.place}: the rows of {listed(ignored)} are left out, as they are not payments."
-        )
-    measures = codes.renamed(lambda code: known[code] or default)
-    return None if measures.texts == ["paid"] else measures
-
-
-def _all_added(place: str, header: str, codes: list[str]) -> str:
-    return (
-        f"{place}: the rows of every {header!r} ({listed(codes, 6)}) are added up as payments. If some are "
-        f"reserves, give --column {'measure=' + header!r} and say what each is with --measure."
-    )
-
-
-def _check_for_types(records: Records, options: ReadOptions, warnings: list[str]) -> None:
-    """An unknown column of a few codes, which differ within claims, may be the type of the transaction."""
-    table, roles = records.table, records.layout.roles
-    taken = {index for indices in roles.values() for index in indices}
-    free = [index for index, header in enumerate(table.headers) if index not in taken and not role_of(header)]
-    if not free or "measure" in options.columns:
-        return
-    claim = roles.get("claim", roles["origin"])[0]
-    columns = table.sample([claim, *free])
-    claims = columns.pop(claim)
-    for index, codes in columns.items():
-        few = 1 < len(codes.texts) < min(9, len(codes.codes) / 2)
-        if few and len(claims.joined(codes, "{}\0{}".format).texts) > 1.5 * len(claims.texts):
-            warnings.append(_all_added(table.place, table.headers[index], codes.texts))
 
 
 def claim_names(records: Records) -> Labels | None:
@@ -226,6 +175,13 @@ def _form(listing: Listing, by_payment: bool, options: ReadOptions) -> Form:
         # One config file may say `cumulative` for triangles and be used for lists of payments too.
         steps = _first_steps(listing)
         grows = len(steps) and (steps < 0).mean() <= (0.1 if kind else 0.03) and (steps > 0).mean() >= 0.5
+        # Month ends headed only `Date`, with reserves beside amounts that never fall, are valuations.
+        closes = words(records.header("payment")) == "date" and all(
+            (moment := read_moment(text) or read_moment(text, "month-first")) and moment.closes_month
+            for text in dates.texts
+        )
+        if closes and records.case_amounts and len(steps) >= 20 and (steps < 0).mean() <= 0.03:
+            return "loss run"
         if grows and kind:
             return "running totals"
         if not grows or len(steps) < 20:

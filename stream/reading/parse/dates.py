@@ -22,7 +22,7 @@ _PREFIX = re.compile(
 )
 _EXCEL_DAYS = range(10_000, 80_000)  # 1927 to 2119
 _FOOTNOTE = re.compile(
-    r"(?i)(?<=\w)(\s*(\((\d|[a-z])(, ?\w)*\)|\[\w\]|[*†‡¹²³⁴⁵⁶⁷⁸⁹⁽⁾]+|\.{2,}"
+    r"(?i)(?<=\w)(\s*(\((\d|[a-z])(, ?\w)*\)|\[\w\]|(?<= )\d\)|[*†‡¹²³⁴⁵⁶⁷⁸⁹⁽⁾]+|\.{2,}"
     r"|\(?(unaudited|audited|restated|revised|provisional|note \d+)\)?))+$|^\d\d?\. +(?=\d{4}\b)"
 )
 _COUNT = re.compile(
@@ -39,6 +39,7 @@ _NUMBER_WORDS = {
     )
     for number, word in enumerate(language.split(), 1)
 } | {"a": 1, "einem": 1}
+_ORDINALS = ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth"]
 _SPAN = r"(?:years?|quarters?|months?|ans?|années?|jahre?n?|años?)"
 _LATER = re.compile(
     rf"\W*(?:(\w+) {_SPAN} (?:later|after\w*|on|plus tard|après|später|danach|después|más tarde)"
@@ -94,7 +95,15 @@ def count_in(label: str) -> int | None:
     if found := _LATER.fullmatch(text):
         word = found[1] or found[2]
         return _NUMBER_WORDS.get(word, whole_number(word))
+    if found := re.fullmatch(rf"(?:(?:at )?(?:the )?end of )?(?:the )?({'|'.join(_ORDINALS)}) {_SPAN}", text):
+        return _ORDINALS.index(found[1]) + 1
     return 0 if _FIRST_CLOSE.fullmatch(text) else None
+
+
+def counts_on(label: str) -> bool:
+    """Whether a label such as `One year later` or `N+1` implies a period before it, whatever that is called."""
+    text = unmarked(label).casefold()
+    return count_in(label) == 1 and bool(_LATER.fullmatch(text) or "+" in text)
 
 
 def open_ended(label: str) -> int | None:

@@ -6,12 +6,12 @@ from functools import lru_cache
 
 from filters.errors import InputError
 from stream.reading.parse.dates import unmarked
-from stream.reading.parse.vocabulary import amounts_named, meaning_of, squashed
+from stream.reading.parse.vocabulary import amounts_named, meaning_of, squashed, words
 
 Roles = dict[str, tuple[int, ...]]
 """The columns of each role. Several columns together may make up a name or a period."""
 
-_UNIT = "(years?|yrs?|halfyear|half|semester|quarters?|qtrs?|months?|mths?|mos|periods?)"
+_UNIT = "(years?|yrs?|halfyear|half|semester|quarters?|qtrs?|months?|mths?|mos?|periods?)"
 _DATE = "(date|dt|day|time|timestamp|datetime)"
 _WHEN = f"{_UNIT}*(end|ended|ending|start)?{_DATE}?"
 _ACCIDENT = "(accident|acc|acci|loss|origin|occurrence|occurred|occ|incident|injury)"
@@ -38,17 +38,19 @@ _PATTERNS = {
         f"(coverage|cover|product|productline|peril|reservingline|business|triangle){_NAME}",
     ],
     "claim": [
-        "claim|(claim|clm|transaction|payment)(id|no|nbr|num|number|ref|reference|key)|schaden(nr|nummer)"
+        "claim|(claim|clm|file|occurrence|transaction|payment)(id|no|nbr|num|number|ref|reference|key)|ucr"
+        "|dossier|schaden(nr|nummer)"
         "|(no?|num|numero)(de|di)?(sinistre|siniestro|sinistro)"
     ],
-    "currency": ["currency(code)?|ccy"],
+    "currency": ["currency(code)?|ccy|devise|wahrung|moneda|valuta"],
     "measure": [f"measure|metric|variable|{TRANSACTION_TYPE}", "basis|(amount|value|data|payment)?type|kind"],
     "origin": [
         f"(?!loss$)(fiscal|financial)?{_ACCIDENT}(fiscal|financial|fy)?{_WHEN}|origins|a[yqmh]|dol|doa"
-        f"|({_UNIT}|date)of{_ACCIDENT}|(claim|event)({_UNIT}|date)|incurr(ed|al)({_UNIT}|date)"
+        f"|({_UNIT}|date)of{_ACCIDENT}(from)?|(claim|event)({_UNIT}|date)"
+        f"|(incurr(ed|al)|incr?)({_UNIT}|{_DATE})"
         "|(schaden|anfall|unfall)(jahr|datum|tag)|(annee|exercice|date)?(de)?survenance|date(de|du)?sinistre"
         "|(ano|anno|fecha|data)(de|del|di|do)?(ocurrencia|ocorrencia|accadimento|siniestro|sinistro|origen)"
-        "|(schade|ongevals?)(jaar|datum)|skadea+r",
+        "|(schade|ongevals?)(jaar|datum)|skadea+r|generazione|rok(szkody|vzniku)|事故年度?",
         f"(underwriting|uw|policy|treaty){_UNIT}|uwy|uy|py|yoa|yearofaccount|cohort"
         f"|({_UNIT}|date)ofservice|(service|svc)(from|start)?({_UNIT}|{_DATE})|dos|yearsinwhich.*incurred"
         f"|(exposure)?{_UNIT}(start|begin|beginning|from){_DATE}?|zeichnungsjahr|(annee|exercice)(de)?souscription",
@@ -58,17 +60,19 @@ _PATTERNS = {
     "development": [
         f"(in|a[yqm]|uw?y|py)?{_UNIT}?({_DEVELOPMENT}|evaluation|valuation)?(lag|age|maturity|delay|duration)(in)?{_UNIT}?|{_DEVELOPMENT}|{_UNIT}(of{_DEVELOPMENT}|{_DEVELOPMENT}|developed|elapsed|since{_ACCIDENT})",
         f"{_DEVELOPMENT}(in)?{_WHEN}(index|no|number)?|d[yqm]|(ab|ent)wicklung(sjahr)?"
-        "|(annee|ano|anno)?(de|di)?(developpement|deroulement|desarrollo|desenvolvimento|sviluppo)|ontwikkel(ings)?jaar",
+        "|(annee|ano|anno)?(de|di)?(developpement|deroulement|desarrollo|desenvolvimento|sviluppo)|ontwikkel(ings)?jaar"
+        "|(ut|av|ud)v[ie]c?klingsa+r|antidurata|rok(rozwoju|vyvoje)|(進展|経過|进展|发展)年[度数]?",
         "months|years|quarters|period",
     ],
     "valuation": [
-        f"(valuation|evaluation|eval|val|valued|asof|asat|snapshot)(asof|asat|at)?{_WHEN}|{_UNIT}(end|ending){_DATE}?",
+        f"(valuation|evaluation|evaluated|eval|val|valued|(report|data)?as(of|at)|snapshot)(asof|asat|at)?{_WHEN}"
+        f"|{_UNIT}(end|ending){_DATE}?",
         f"(calendar|cal){_WHEN}|c[yq]|(kalender|bilanz)jahr|stichtag"
-        "|(date|annee)d?(inventaire|arrete|evaluation)|(loss)?rundate|extractdate",
-        f"(reporting|accounting|financial|fiscal)({_UNIT}|date)",
+        "|(date|annee)d?(inventaire|arrete|evaluation)|(loss)?rundate|(extract|bordereau|cutoff)date",
+        f"(reporting|accounting|financial|fiscal|bordereau)({_UNIT}|date)(end{_DATE}?)?",
     ],
     "payment": [
-        f"(payment|paid|pay|pmt)({_UNIT}|{_DATE}|on|at)|({_UNIT}|date)(of)?(payment|paid)|zahlungs(datum|jahr)"
+        f"(payment|paid|pay|pmt|pd)({_UNIT}|{_DATE}|on|at)|({_UNIT}|date)(of)?(payment|paid)|zahlungs(datum|jahr)"
         "|(date|fecha|data)(de|du|di)?(paiement|reglement|pago|pagamento)|betaaldatum",
         f"(transaction|trans|tran|trx|txn|posting|booking|movement|check|cheque)({_UNIT}|{_DATE})|buchungsdatum"
         "|date(de|du|d)?(mouvement|operation)",
@@ -200,9 +204,12 @@ def assign(headers: Sequence[str], columns: Mapping[str, str], place: str) -> Ro
             found["development"].append(second)
         elif "valuation" not in columns:
             found.setdefault("valuation", [second])
-    roles: Roles = {}
+    roles = _parts(found, headers) if "claim" in found and "amount" not in columns else {}
+    in_parts = bool(roles)
     for role, ranked in sorted(found.items(), key=lambda item: item[0] in CASE_ROLES):
-        if role in CASE_ROLES and "amount" in roles:
+        if in_parts and role in ("amount", *CASE_ROLES) and role not in columns:
+            continue
+        if role in CASE_ROLES and "amount" in roles and role not in columns:
             paid = headers[roles["amount"][0]]
             roles[role] = (min(ranked, key=lambda pair: (*_distance(headers[pair[1]], paid), pair))[1],)
             continue
@@ -211,6 +218,38 @@ def assign(headers: Sequence[str], columns: Mapping[str, str], place: str) -> Ro
             best = _choose(role, best, headers, place)
         roles[role] = tuple(best)
     return roles
+
+
+def _parts(found: dict[str, list[tuple[int, int]]], headers: Sequence[str]) -> Roles:
+    """A list of claims may give indemnity and expenses apart, with no total. Those columns are added up."""
+
+    def scopes(role: str) -> dict[frozenset[str], int]:
+        return {scope_of(headers[index]): index for _, index in reversed(found.get(role, ()))}
+
+    ranked = [(rank, i) for rank, i in found.get("amount", ()) if meaning_of(headers[i]).measure == "paid"]
+    names = [headers[index] for _, index in ranked]
+    apart = len({*map(scope_of, names)}) == len(names) > 1 and len({*map(amounts_named, names)}) == 1
+    whole = any(not scope_of(name) and "loss" not in words(name).split() for name in names)
+    if not apart or whole or (ranked[0][0] != ranked[1][0] and "payment" in found):
+        return {}
+    roles: Roles = {"amount": tuple(sorted(index for _, index in ranked))}
+    for role in CASE_ROLES:
+        own = scopes(role)
+        if own.keys() == {*map(scope_of, names)}:
+            roles[role] = tuple(sorted(own.values()))
+        elif frozenset() in own:
+            roles[role] = (own[frozenset()],)
+    return roles
+
+
+def other_parts(headers: Sequence[str], chosen: Sequence[int]) -> list[str]:
+    """The columns of payments for parts of a claim, such as expenses, that the chosen columns leave out."""
+    names = [headers[index] for index in chosen]
+    if any(not scope_of(name) and "loss" not in words(name).split() for name in names):
+        return []
+    covered = frozenset().union(*map(scope_of, names))
+    paid = (header for header in headers if meaning_of(header)[:3] == ("paid", True, False))
+    return [header for header in paid if scope_of(header) and not scope_of(header) & covered]
 
 
 def _distance(header: str, paid: str) -> tuple[bool, bool]:

@@ -13,7 +13,8 @@ from stream.reading.options import ReadOptions
 from stream.reading.parse.dates import count_in, is_period, open_ended, read_moment, years_back
 from stream.reading.parse.headers import CASE_ROLES, Roles, assign, candidates, listed, role_of
 from stream.reading.parse.labels import Column, Labels, read_labels
-from stream.reading.parse.vocabulary import is_prior, is_total, meaning_of, squashed, words
+from stream.reading.parse.units import currency_named, scale_named
+from stream.reading.parse.vocabulary import amounts_named, is_prior, is_total, meaning_of, squashed, words
 
 Loader = Callable[[Collection[int], Collection[int]], dict[int, Column]]
 """Fetch columns by index: first those of labels, then those of money."""
@@ -39,8 +40,14 @@ class Table:
     """What a source such as a `chainladder.Triangle` knows of itself."""
     headings: tuple[str, ...] = ()
     """Titles that it shares with other tables. Like its own, they are listed nearest first."""
+    notes: tuple[str, ...] = ()
+    """The lines of text at the foot of its sheet."""
     load_top: Loader | None = None
     """Fetches the first rows, where fetching all of them takes time."""
+
+    @property
+    def all_titles(self) -> tuple[str, ...]:
+        return *self.titles, *self.headings
 
     def sample(self, indices: Collection[int]) -> dict[int, Labels]:
         """The first rows of these columns, as text."""
@@ -60,12 +67,14 @@ class Layout:
     shape: Shape
     roles: Roles
     across: str = ""
+    in_parts: bool = False
+    """Whether the columns of each kind of money are parts of the claims, to be added up."""
 
 
 def _position(header: str) -> int | None:
     """Where a wide table's header stands in time, on some scale."""
     count = count_in(header)
-    if count is not None and (count < 2200 or is_period(header)):
+    if count is not None and (count < 2200 or (is_period(header) and not 180_000 <= count < 230_000)):
         return count
     if AGE_TO_AGE.fullmatch(header):
         return None
@@ -123,13 +132,27 @@ def layout_of(table: Table, options: ReadOptions) -> Layout:
     if shape == "wide":
         return _wide(table, options)
     roles = assign(headers, options.columns, table.place)
-    lines_across = "amount" in options.columns and "line" not in roles and len(roles["amount"]) > 1
+    several = len(roles["amount"]) > 1 and len({amounts_named(headers[i]) for i in roles["amount"]}) == 1
+    in_parts = several and bool(roles.keys() & {"claim", "line"})
+    lines_across = (
+        "amount" in options.columns and len(roles["amount"]) > 1 and "line" not in roles and not in_parts
+    )
     chosen_other = (
         "amount" in options.columns and meaning_of(headers[roles["amount"][0]]).measure in CASE_ROLES
     )
     if lines_across or chosen_other:
         roles = {role: indices for role, indices in roles.items() if role not in CASE_ROLES}
-    return Layout(shape, _with_measure(table, roles, options), "line" if lines_across else "")
+    roles = _with_currency(table, _with_measure(table, roles, options), options)
+    return Layout(shape, roles, "line" if lines_across else "", in_parts)
+
+
+def _with_currency(table: Table, roles: Roles, options: ReadOptions) -> Roles:
+    """A column such as `Unit` is known by what it holds, since it may also name business units."""
+    named = [i for i, header in enumerate(table.headers) if squashed(header) in ("unit", "units", "scale")]
+    for index, column in table.sample(() if "currency" in {*roles, *options.columns} else named).items():
+        if all(scale_named(text) or currency_named(text) for text in column.texts):
+            return {**roles, "currency": (index,)}
+    return roles
 
 
 def _naming_rows(headers: Sequence[str]) -> list[str]:
@@ -202,11 +225,14 @@ def _with_measure(table: Table, roles: Roles, options: ReadOptions) -> Roles:
     """Find the column that tells paid from other rows by what it holds, whatever its header is."""
     if "measure" in options.columns:
         return roles
-    taken = {i for role, indices in roles.items() for i in indices if role not in ("measure", "portfolio")}
+    # Among triangles, a column of lines that holds measures is told apart block by block.
+    names = ("portfolio", "line") if roles.keys() & {"claim", "payment"} else ("portfolio",)
+    taken = {i for role, indices in roles.items() for i in indices if role not in ("measure", *names)}
     free = [
         index
         for index, header in enumerate(table.headers)
         if index not in taken
+        and (header or index < roles["amount"][0])
         and (role_of(header) or ("line",))[0] in ("line", "portfolio", "measure")
         and not re.search("status|state|statut|stage", words(header))
     ]
@@ -219,14 +245,10 @@ def _with_measure(table: Table, roles: Roles, options: ReadOptions) -> Roles:
         named = [each for each in named if each.measure in ("paid", *CASE_ROLES) and len(each.rest) < 2]
         coded = sum(transaction_type(text) is not None or squashed(text) in chosen for text in texts)
         plain = coded or any(each.sure for each in named)
-        if index in roles.get("portfolio", ()):
-            if (
-                "portfolio" in options.columns
-                or len(named) < max(2, len(texts))
-                or any(m.rest for m in named)
-            ):
+        if name := next((name for name in names if index in roles.get(name, ())), None):
+            if name in options.columns or len(named) < max(2, len(texts)) or any(m.rest for m in named):
                 continue
-            roles = {role: indices for role, indices in roles.items() if role != "portfolio"}
+            roles = {role: indices for role, indices in roles.items() if role != name}
         if plain and 3 * max(len(named), coded) >= len(texts):
             return {**roles, "measure": (index,)}
     return roles

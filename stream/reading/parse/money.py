@@ -124,7 +124,7 @@ def _matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:
 
 def _tidy(text: pa.Array) -> pa.Array:
     """Drop currency signs and padding, and write every negative with a minus in front."""
-    if not _matches(text, r"[^0-9.,-]|.-").any():
+    if not _matches(text, r"[^0-9.,-]|.-|\.\.").any():
         return text
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.utf8_normalize(text, "NFKC")
@@ -133,7 +133,7 @@ def _tidy(text: pa.Array) -> pa.Array:
     for pattern, replacement in (
         (rf"^\s*([-+(]?)\s*(?:{_CURRENCY})\s*([-+(.,\d])", r"\1\2"),
         (rf"(\d\)?)\s*(?:{_CURRENCY})", r"\1"),
-        (r"^\s*['+]?|\s+$", ""),
+        (r"^\s*(\.{2,}\s*|['+])?|(\s|\.{2,})+$", ""),  # Schedule P fills its cells with dots.
         (r"^[xX]{1,6}$|([\d)]) ?(\*+|\([a-z]\))$", r"\1"),  # Schedule P's empty cell, and footnote marks.
         (r"^\( *(\d.*?) *\)$|^(\d.*?) *-$|^- +(\d.*)$", r"-\1\2\3"),
     ):

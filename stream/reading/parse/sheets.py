@@ -1,6 +1,7 @@
 """Find the tables among the rows of a sheet or a text file: under titles, stacked, or side by side."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise, zip_longest
@@ -8,7 +9,7 @@ from typing import Any
 
 from filters.errors import InputError
 from stream.reading.options import ReadOptions
-from stream.reading.parse.dates import count_in, is_period, years_back
+from stream.reading.parse.dates import count_in, counts_on, is_period, years_back
 from stream.reading.parse.headers import candidates, role_of
 from stream.reading.parse.labels import Column, text_of
 from stream.reading.parse.layout import AGE_TO_AGE, Loader, Table, across_of, shape_of
@@ -36,6 +37,12 @@ def _is_numeric(row: SheetRow) -> bool:
     """Whether a row holds numbers, and at most one word."""
     cells = [text for text in _texts(row) if text]
     return sum(map(_is_number, cells)) >= max(2, len(cells) - 1)
+
+
+def _numbers_columns(row: SheetRow) -> bool:
+    """Whether a row holds only a form's numbers for its columns."""
+    cells = [text.strip("()") for text in _texts(row) if text]
+    return len(cells) > 3 and cells == [str(number) for number in range(1, len(cells) + 1)]
 
 
 def _is_row_label(text: str) -> bool:
@@ -90,8 +97,8 @@ def _heading(rows: Sequence[SheetRow], start: int, options: ReadOptions) -> tupl
     for row in reversed(rows[max(top - 10, 0) : top]):
         texts = _texts(row)
         cells = [text for text in texts if text]
-        if len(cells) > 3 and cells == [str(number) for number in range(1, len(cells) + 1)]:
-            continue  # A form's numbers for its columns.
+        if _numbers_columns(row):
+            continue
         if _is_numeric(row) or (len(cells) == 2 and _is_row_label(cells[0]) and _is_number(cells[1])):
             break
         if cells:
@@ -124,9 +131,11 @@ def tables_in(
     for band in _bands(rows, options):
         for table in _stacked(band, blank, options):
             # A heading over several tables is written only above the first.
-            inherited = (*tables[-1].titles, *tables[-1].headings)[len(table.titles) :] if tables else ()
+            inherited = tables[-1].all_titles[len(table.titles) :] if tables else ()
             tables.append(replace(table, headings=table.headings or inherited))
-    return tables
+    last = next((index for index in reversed(range(len(rows))) if _is_numeric(rows[index])), 0)
+    notes = _titles([_texts(row) for row in rows[last + 1 : last + 10]])
+    return [replace(table, notes=notes) for table in tables]
 
 
 def _bands(rows: Sequence[SheetRow], options: ReadOptions) -> list[Sequence[SheetRow]]:
@@ -159,7 +168,8 @@ def _stacked(rows: Sequence[SheetRow], blank: Table, options: ReadOptions) -> It
         end = next(
             (i for i in range(first, len(rows)) if _starts_block(rows[i], rows[i - 1], origin, options)), None
         )
-        body = rows[start + 1 : end]
+        body = list(rows[start + 1 : end])
+        body[:3] = ([] if _numbers_columns(row) and "(1)" in row else row for row in body[:3])
         # A title such as "Year, 2024" looks like a header, but has no data under it.
         shape = shape_of(headers, options)
         if shape and (end is None or any(_is_data(row, origin) or _is_numeric(row) for row in body)):
@@ -169,11 +179,67 @@ def _stacked(rows: Sequence[SheetRow], blank: Table, options: ReadOptions) -> It
             if table.delimiter:
                 check_widths(body, table, table.first_row)
             if shape == "wide":
-                for part in _side_by_side(table, above, body, origin):
+                table = replace(table, headers=_with_first_lag(table, body, origin))
+                for part in _by_measure(table, above, body, origin) or _side_by_side(
+                    table, above, body, origin
+                ):
                     yield from _sections(part, body, origin)
             else:
                 yield table
         start = end
+
+
+def _with_first_lag(table: Table, body: Sequence[SheetRow], origin: int) -> list[str]:
+    """A column before the first lag, in which alone the newest origin has an amount, is a development period."""
+    headers, across = table.headers, across_of(table.headers)
+    before = across[0] - 1
+    newest = next((_texts(row) for row in reversed(body) if _is_data(row, origin)), [])
+    if before <= origin or _role(headers[before]) not in ("", "amount") or not headers[before]:
+        return headers
+    if not any(map(_is_number, newest[before : before + 1])) or any(newest[across[0] : across[-1] + 1]):
+        return headers
+    if not counts_on(headers[across[0]]):
+        raise InputError(
+            f"{table.at(table.first_row - 1, before)}: this may be the first development period. If it is, head "
+            "it like the others. If not, head it Exposure or remove it."
+        )
+    return [*headers[:before], "0", *headers[before + 1 :]]
+
+
+def _by_measure(table: Table, above: list[list[str]], body: Sequence[SheetRow], origin: int) -> list[Table]:
+    """Triangles whose columns are named `paid_12` and `incurred_12`, in one header or in two rows of it."""
+    headers, first = table.headers, across_of(table.headers)[0]
+    split = (re.fullmatch(r"(\D*[^\W\d_])[ _.-]*(\d{1,4})", header) for header in headers)
+    forms = [[(m[1], m[2]) if m and meaning_of(m[1]).measure else ("", "") for m in split]]
+    lags = list(headers)
+    for index in range(1, len(lags)):  # A merged cell gives its lag once.
+        lags[index] = lags[index] or lags[index - 1]
+    for names in (*map(_texts, body[:1]), *above[:1]):
+        forms.append(
+            [pair if i >= first else ("", "") for i, pair in enumerate(zip(names, lags, strict=False))]
+        )
+    for form in forms:
+        groups: dict[str, dict[int, str]] = defaultdict(dict)
+        for index, (name, lag) in enumerate(form):
+            if re.search(r"[^\W\d]{2}", name) and across_of([lag]):
+                groups[name][index] = lag
+        whole = [len({*own.values()}) == len(own) > 1 for own in groups.values()]
+        if len(groups) > 1 and all(whole) and any(meaning_of(name).measure for name in groups):
+            start = min(min(own) for own in groups.values())
+            left = [
+                "origin" if i == origin and _role(h) != "origin" else h for i, h in enumerate(headers[:start])
+            ]
+            shared = table.titles[form is forms[-1] and bool(above) :]
+            return [
+                replace(
+                    table,
+                    headers=[*left, *(own.get(i, "") for i in range(start, len(form)))],
+                    titles=(name,),
+                    headings=shared,
+                )
+                for name, own in groups.items()
+            ]
+    return []
 
 
 def _groups(headers: Sequence[str]) -> list[list[int]]:
@@ -247,7 +313,7 @@ def _sections(table: Table, body: Sequence[SheetRow], origin: int) -> list[Table
             load=_loader(body[start:end]),
             first_row=table.first_row + start,
             titles=own or table.titles,
-            headings=(*table.titles, *table.headings) if starts[0][1] else table.headings,
+            headings=table.all_titles if starts[0][1] else table.headings,
         )
         for (start, own), end in zip(starts, ends, strict=True)
     ]

@@ -5,33 +5,57 @@ import re
 from stream.reading.parse.vocabulary import words
 
 _CODES = "usd|eur|gbp|cad|aud|nzd|chf|jpy|cny|hkd|sgd|inr|zar|sek|nok|dkk|pln|czk|huf|brl|mxn"
-_MONEY = rf"(?:[$€£¥]|\b(?:{_CODES}))"
+# These are words or abbreviations too, and count only in capitals.
+_MORE_CODES = "AED|ARS|BGN|CLP|COP|EGP|IDR|ILS|ISK|KES|KRW|MYR|NGN|PHP|RMB|RON|RUB|SAR|THB|TRY|TWD|UAH|VND"
+_SIGNS = "$€£¥₹₩₺₽₪"
+_MONEY = rf"(?:[{_SIGNS}]|\b(?:{_CODES}|{_MORE_CODES.lower()}))"
 _SCALES = {
-    10**9: rf"\b(billions?|bn|mrd|milliard\w*)\b|{_MONEY} ?bn?\b",
-    10**6: rf"\b(million\w*|millones|milioni|miljoen\w*|mio|mn|mln|mm)\b|{_MONEY} ?'?(m|mm|mn)\b|\bm ?[$€£]"
-    rf"|\bm(?:{_CODES})\b|\(m\)|(?<![\d,.])000[,. ']?000|百万",
-    10**3: r"\b(thousands?|tausend\w*|tsd|milliers?|miles|migliaia|duizend\w*)\b|(?<![\d,.])(?<!\d )000'?s?\b"
-    rf"|{_MONEY} ?k\b|\b[kt] ?[$€£]|\b[kt](?:{_CODES})\b|\(k\)|\b(x|in) ?1[,. ]?000\b|千",
-    1: r"\b(in|whole) (units|ones|dollars|euros|pounds)\b|\(units\)",
+    10**9: rf"\b(billions?|bn|mrd|mld|milliard\w*|млрд)\b|{_MONEY} ?bn?\b",
+    10**8: "[亿億]",
+    10**7: r"\bcrores?\b",
+    10**6: r"\b(million\w*|millones|milioni|milhões|miljo[en]\w*|mio|mill|mn|mln|mm|mn?kr|rm|млн)\b|百万"
+    rf"|{_MONEY} ?'?(m|mm|mn)\b|\bm ?[$€£]|\bm(?:{_CODES})\b|\(m\)|(?<![\d,.])000[,. ']?000",
+    10**5: r"\bla(kh|c)s?\b",
+    10**4: "[万萬]",
+    10
+    ** 3: r"\b(thousands?|tausend\w*|tsd|milliers?|miles|milhares|migliaia|duizend\w*|tusen\w*|tkr|tys|тыс)\b"
+    rf"|(?<![\d,.])(?<!\d )000'?s?\b|{_MONEY} ?k\b|\b[kt] ?[$€£]|\b[kt](?:{_CODES})\b|\(k\)"
+    r"|\b(x|in) ?1[,. ]?000\b|千",
+    1: r"\b(in|en|whole) (units|ones|dollars|euros?|pounds)\b|\(units\)|^units$|[元円]",
 }
-_NAMES = {"€": "EUR", "£": "GBP", "¥": "JPY", "euro": "EUR", "pound": "GBP", "sterling": "GBP", "dollar": "$"}
+_NAMES = {
+    "€": "EUR",
+    "£": "GBP",
+    "¥": "JPY",
+    "₹": "INR",
+    "euro": "EUR",
+    "pound": "GBP",
+    "sterling": "GBP",
+    "dollar": "$",
+}
 _DOLLARS = {"us": "USD", "c": "CAD", "ca": "CAD", "a": "AUD", "au": "AUD", "nz": "NZD", "hk": "HKD"}
-UNIT_NAMES = {1: "units", 10**3: "thousands", 10**6: "millions", 10**9: "billions"}
+
+
+def unit_name(scale: int) -> str:
+    names = {1: "units", 10**3: "thousands", 10**6: "millions", 10**9: "billions"}
+    return names.get(scale, f"units of {scale:,}")
 
 
 def scale_named(label: str) -> int | None:
     """What one of the amounts stands for. A currency alone, as in `(EUR)`, means single units."""
     text = label.casefold().replace("’", "'").replace("_", " ")
     scale = next((scale for scale, pattern in _SCALES.items() if re.search(pattern, text)), None)
-    return scale or (1 if re.search(rf"(\(|\bin ){_MONEY}(\)|$)", text) else None)
+    return scale or (1 if re.search(rf"(\(|\bin ){_MONEY}(\)|$)|^[{_SIGNS}]$", text) else None)
 
 
 def currency_named(label: str) -> str | None:
     """A currency's code, or `$` for dollars of no stated country."""
     if found := re.search(rf"\b[kmt]?({_CODES})(k|m|mn|bn|000s?)?\b", words(label)):
         return found[1].upper()
+    if found := re.search(rf"\b({_MORE_CODES})\b", label):
+        return found[1]
     text = label.casefold()
     if found := re.search(rf"\b({'|'.join(_DOLLARS)})\$", text):
         return _DOLLARS[found[1]]
-    found = re.search(r"[$€£¥]|\b(euro|pound|sterling|dollar)(?=s?\b)", text)
+    found = re.search(rf"[{_SIGNS}]|\b(euro|pound|sterling|dollar)(?=s?\b)", text)
     return _NAMES.get(found[0], found[0]) if found else None

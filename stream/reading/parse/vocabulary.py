@@ -40,6 +40,7 @@ def squashed(text: str) -> str:
 
 
 _EXCLUDING = "excl|excluding|exclusive of|ex|without|before|net of|hors|ohne|sin"
+_REINSURANCE = "reinsurance|reins|ri|r i|reassurance|ruckversicherung|rv"
 _UNITS = "years?|quarters?|months?|periods?|dates?|dt|yr|mth"
 # Each phrase becomes one word, or none where it only seems to name a measure.
 _PHRASES = [
@@ -54,9 +55,15 @@ _PHRASES = [
         (rf"({_EXCLUDING}) (bulk and )?(ibnr|case reserves?|reserves?|outstanding)", ""),
         (r"(incl|including|inclusive of|with|plus|inkl|y compris) (bulk and )?ibnr", "ultimate"),
         (r"best estimates?|estimates? of (\w+ ){0,4}(claims?|costs?|loss(es)?)", "ultimate"),
+        (r"meilleure estimation|beste[rn]? sch(atzwert|atting)|mejor estimacion|migliore? stima", "ultimate"),
+        (r"(closed|settled) with(out)? (\w+ )?pay(ments?)?|^n claims|^claims n", "count"),
         (r"(net|gross) of (salvage|subrogation|recoveries|deductibles?|tax|vat)( and subrogation)?", ""),
-        (r"net of reinsurance|after reinsurance", "net"),
-        (r"gross of reinsurance|before reinsurance|direct and assumed", "gross"),
+        (rf"(net of|after|apres|nette?s? de|nach) ({_REINSURANCE})|(our|own) share|eigenbehalt|no r", "net"),
+        (
+            rf"(gross of|before|avant|brute?s? de|vor) ({_REINSURANCE})|direct and assumed|100 percent|go r",
+            "gross",
+        ),
+        (rf"({_REINSURANCE}) (share|recoveries)", "ceded"),
         (r"case (reserves?|estimates?|os|res|rsv|outstanding)|dossier (a|par) dossier", "outstanding"),
         (r"case incurred|reported (claims?|loss(es)?|amounts?)|charges? (de |des )?sinistres?", "incurred"),
         (r"(numbers?|no|num|nr) of|claims? (numbers|nos)|n de", "count"),
@@ -79,7 +86,7 @@ _WORDS = {
     "count": (
         r"\w*counts?(?<!account)(?<!accounts)(?<!discount)|cnt|numbers|frequenc(y|ies)|\w*anzahl\w*|stuckzahl"
         r"|nombres?|aantal\w*|antal|liczba|количество|\w*(件数|건수)\w*",
-        "nb|nbr|num|no|number|numero|closed|open|freq",
+        "nb|nbr|num|no|number|numero|closed|open|freq|notifications",
     ),
     "other": (
         r"factors?|\w*faktor(en)?|facteurs?|factores|fattori|ldfs?|cdfs?|ata|severit(y|ies)|averages?|avg"
@@ -95,13 +102,13 @@ _WORDS = {
     "incurred": (
         r"(cum|case|total)?incur\w*|incorrid[oa]s?|encourue?s?|\w*aufw(and|ande|endungen)|schadelast\w*"
         r"|siniestralidad|понесенн\w*|\w*(已发生|已报告|発生|발생)\w*",
-        r"inc|incd|incrd|inc[ul]r?|rpt|rptd|rprtd|rep|repd|reptd|reported|charges?|gemeldet\w*|oneri?e?|costo",
+        r"inc|incd|incrd|inc[ul]r?|rpt|rptd|rprtd|rep|repd|reptd|reported|charges?|gemeldet\w*|oneri?e?|cost[oe]?|notified",
     ),
     "case_reserve": (
         r"\w*outstanding\w*|casereserves?|rbns|oslr|psap|\w*r(u|ue)ckstellung\w*|(schaden|einzel\w*)reserven?"
         r"|pendientes?|pendentes?|\w*voorziening\w*|suspens|\w*(未决|備金|준비금)\w*",
-        r"os|ocr|osl|osr|ocl|oss|outs|outst|case|res|rsv|rsrv|resv|reserv(e|es|en|a|as|er)|riserv\w+|rezerw\w+"
-        r"|provisi(on|ons|ones|oni|oes|ao)|unpaid|estimates?|резерв\w*",
+        r"os|ocr|osl|osr|ocl|oss|outs|outst|case|res|rsv|rsrv|resv|reserv(e|es|en|a|as|er)|riserv\w+"
+        r"|reserve\w*(nderung|bewegung)\w*|rezer[vw]\w*|muallak|unsettled|provisi(on|ons|ones|oni|oes|ao)|unpaid|estimates?|резерв\w*",
     ),
     "paid": (
         r"\w*(?<!un)(?<!pre)paid\w*|payments?|pmts?|pymts?|payouts?|paiements?|reglements?|payes?|regles"
@@ -112,7 +119,7 @@ _WORDS = {
     "exposure": (r"premiums?|exposures?|primes|pr(a|ae)mien?|primas", ""),
     "ratio": (r"ratios?|[pi]?lrs?|percent(ages?)?|pct|\w*quoten?|taux", ""),
     "gross": (r"gross|brut(s|es?|os?|as?|to\w*)?|lord[oi]", ""),
-    "net": (r"net(s|tes?|os?|as?|to\w*|ti)?", ""),
+    "net": (r"net(s|tes?|os?|as?|to\w*|ti)?|retained", ""),
     "ceded": (r"ceded|cedee?s?|cedid[oa]s?|zediert\w*|reinsurers", ""),
     "plus": ("plus|and|et|und|y|e|en", ""),
     "minus": ("less|minus|moins", ""),
@@ -143,13 +150,14 @@ _LINE_WORD = re.compile(
     r"|commercial|personal|private|passenger|general|other|bodily|injury|damage|physical|own|third|party"
     r"|collision|comprehensive|umbrella|excess|multi|peril|package|line|lob|class|segment|insurance|business"
     r"|mtpl|tpl|mod|ctp|bi|ab|di|gl|wc|el|pl|pi|apd|cmp|ppa|ppauto|comauto|wkcomp|medmal|casco|kasko|kfz|rc|mrh"
-    r"|incendie|habitation|sante|dommages|\w*haftpflicht|feuer|sach|unfall|hausrat|hogar|salud|[a-z]|\d+"
+    r"|incendie|habitation|sante|dommages|\w*haftpflicht|feuer|sach|unfall|hausrat|hogar|salud|alae|expenses?"
 )
+_NUMBERED = re.compile(r"line|lob|class|segment|product|cover|book|portfolio|group")
 
 
 @lru_cache(maxsize=16_384)
 def meaning_of(label: str) -> Meaning:
-    text = words(label.replace("+", " plus "))
+    text = words(re.sub(r"#(?! ?\d)", " count ", label).replace("+", " plus "))
     for phrase, word in _PHRASES:
         text = phrase.sub(word, text)
     found: dict[str, bool] = {}
@@ -196,6 +204,9 @@ def amounts_named(text: str) -> Amounts | None:
         r"\b(not?|non|nicht|niet|nao|ikke|ej|pas|un|de|des|dis) ?(ac?|ak|ge)?[ck]umul|\bnon ?cum\b", spaced
     ):
         return "incremental"
+    if re.search(r"\b(not|non|nicht) ?in[ck]rement", spaced):
+        return "cumulative"
+    spaced = re.sub(r"\bnot to date\b", "incremental", spaced)
     cumulative = re.search(
         r"cumul|kumul|\b[ck]um(\b|paid|loss|inc)|to ?date\b|\b(itd|ptd|running)\b|累计|累計", spaced
     )
@@ -224,7 +235,14 @@ def line_named(title: str) -> str:
 def names_a_line(name: str) -> bool:
     """Whether a name is made of the usual words for lines of business, and nothing else."""
     meaning = meaning_of(re.sub(r"(?i)\b(pd|accident)\b", "damage", name))
-    return not meaning.measure and bool(meaning.rest) and all(map(_LINE_WORD.fullmatch, meaning.rest))
+    rest = meaning.rest
+    if any(map(_NUMBERED.fullmatch, rest)):  # `Line A` or `Class 2`.
+        rest = frozenset(word for word in rest if len(word) > 1 and not word.isdigit())
+    return not meaning.measure and bool(rest) and are_line_words(rest)
+
+
+def are_line_words(rest: frozenset[str]) -> bool:
+    return all(_LINE_WORD.fullmatch(word) or _NUMBERED.fullmatch(word) for word in rest)
 
 
 def is_total(label: str) -> bool:
@@ -236,7 +254,8 @@ def is_prior(label: str) -> bool:
     """Whether a row's label stands for all the origins before the first: `Prior`, `2013 & earlier`, `<2014`."""
     earlier = (
         r"\b(prior|pre|previous|preceding|earlier|before|older|up to|until|anterieure?s?|precedent\w*|avant"
-        r"|vorjahre?|fruher\w*|alter\w*|vor|bis|anterior(es|i)?|previos|eerder\w*|ouder|tidigare)(\b|\d)|以前"
+        r"|vorjahre?|fruher\w*|alter\w*|vor|bis|anterior(es|i)?|previos|eerder\w*|ouder|tidigare|b f)(\b|\d)|以前"
+        r"|brought forward|^\d{4} (and|et|und|y|e|en|och|og|ja|i) \D+$"
     )
     bounded = r"\s*([<≤]=?\s*\d{4}|\d{4}\s*(&|and)?\s*[-+<]|[-–]\s*\d{4}|\d{4}\s*([-–]|to)\s*\d{4})\s*"
     return bool(re.search(earlier, words(label)) or re.fullmatch(bounded, label))

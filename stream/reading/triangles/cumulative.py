@@ -130,6 +130,8 @@ def settle_kinds(cells: list[RawCell], warnings: list[str]) -> Amounts | None:
 def _infer(rows: list[OriginCells]) -> Amounts:
     if all(len(row) == 1 and row[0].age <= row[0].step for row in rows):
         return "cumulative"  # In the first period the two are the same.
+    if any(a.age == b.age and a.amount != b.amount for row in rows for a, b in pairwise(row)):
+        return "cumulative"  # A cell is given twice, and the refusal of that names the better cure.
     series: dict[tuple[str, str], list[OriginCells]] = defaultdict(list)
     for row in rows:
         series[row[0].portfolio, row[0].line].append(row)

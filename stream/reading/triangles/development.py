@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from filters.errors import InputError
 from filters.triangle.periods import GRAINS
 from stream.reading.options import MONTHS, Counting, ReadOptions
-from stream.reading.parse.dates import Moment, count_in, is_period, open_ended
+from stream.reading.parse.dates import Moment, count_in, counts_on, is_period, open_ended
 from stream.reading.parse.headers import unit_of
 from stream.reading.triangles.origins import Origins, longest_grain, moments_of, read_origins
 from stream.reading.triangles.records import Records
@@ -127,6 +127,8 @@ def _by_valuation(
 def _counts(records: Records, role: str) -> Integers:
     labels = records.labels[role]
     counts = [open_ended(text) or count_in(text) for text in labels.texts]
+    if counts[0] is None and 0 not in counts and any(map(counts_on, labels.texts[1:2])):
+        counts[0] = 0
     for code, count in enumerate(counts):
         if count is None or abs(count) > 20_000:
             raise InputError(

@@ -18,7 +18,7 @@ from stream.reading.parse.dates import (
     whole_number,
     years_back,
 )
-from stream.reading.parse.headers import CASE_ROLES, listed, role_of, unit_of
+from stream.reading.parse.headers import CASE_ROLES, listed, other_parts, role_of, scope_of, unit_of
 from stream.reading.parse.labels import Column, Indices, Labels, Mask, read_labels, text_of
 from stream.reading.parse.layout import TIMES, Layout, Table
 from stream.reading.parse.money import Mark, Numbers, read_numbers
@@ -52,7 +52,18 @@ class Records:
 
     def header(self, role: str) -> str:
         indices = self.layout.roles.get(role, ())
+        if self.layout.in_parts and role in _MONEY:
+            return " and ".join(self.table.headers[index] for index in indices)
         return self.table.headers[indices[-1]] if indices and role != self.layout.across else ""
+
+    def covers_payments(self, role: str) -> bool:
+        """Whether a column of reserves or incurred amounts is for the same parts of the claims as the payments."""
+        header, paid = self.header(role), scope_of(self.header("amount"))
+        if scope_of(header):
+            return scope_of(header) == paid
+        if other_parts(self.table.headers, self.layout.roles["amount"]):
+            return not paid and "loss" in words(header).split() and "total" not in words(header).split()
+        return self.layout.in_parts or not paid
 
     def at(self, record: int, role: str = "amount") -> str:
         indices = self.layout.roles.get(role)
@@ -86,9 +97,11 @@ def read_records(table: Table, layout: Layout, options: ReadOptions, warnings: l
     numbers = dict(zip(money, parsed, strict=True))
     if "origin" in labels:
         labels["origin"] = _with_years(labels["origin"], table, options, warnings)
-    if layout.shape == "long" and not labels.keys() & TIMES:
-        labels["valuation"] = Labels.repeated(_valuation_of(table, options), len(parsed[0].values))
+    if layout.shape == "wide" and "measure" in labels and "origin" in labels:
+        labels["origin"] = _filled_down(labels["origin"], labels["measure"].where(bool))
     keep = _data_rows(labels, parsed, layout, table, warnings)
+    if layout.shape == "long" and not labels.keys() & TIMES:
+        labels["valuation"] = Labels.repeated(_valuation_of(table, options), len(keep))
     percent = _in_percent([numbers[index] for index in layout.roles.get("amount", ())], keep)
     for role in _MONEY:
         for index in layout.roles.get(role, ()):
@@ -121,10 +134,42 @@ def read_records(table: Table, layout: Layout, options: ReadOptions, warnings: l
         count = len(rows[chosen])
         amounts = {layout.roles["exposure"][0]: Numbers(np.full(count, np.nan), np.zeros(count, np.int8))}
     case = {
-        role: numbers[layout.roles[role][0]].take(chosen) for role in CASE_ROLES if layout.roles.get(role)
+        role: _added([numbers[index].take(chosen) for index in layout.roles[role]])
+        for role in CASE_ROLES
+        if layout.roles.get(role)
     }
+    if layout.shape == "long" and not layout.across:
+        _note_parts(table, layout, options, warnings)
+    if layout.in_parts:
+        amounts = {layout.roles["amount"][0]: _added(list(amounts.values()))}
     labels = _named(labels, rows[chosen], table, layout)
     return replace(_stacked(table, layout, labels, amounts, exposures, rows[chosen], case), percent=percent)
+
+
+def _added(parts: list[Numbers]) -> Numbers:
+    """The sum of a row's parts, which is empty only if they all are."""
+    if len(parts) == 1:
+        return parts[0]
+    values, marks = (np.array(each) for each in zip(*parts, strict=True))
+    total = np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0).round(6))
+    return Numbers(
+        total, np.where((marks == Mark.ABSENT).any(axis=0), Mark.ABSENT, Mark.NONE).astype(np.int8)
+    )
+
+
+def _note_parts(table: Table, layout: Layout, options: ReadOptions, warnings: list[str]) -> None:
+    names = [table.headers[index] for index in layout.roles["amount"]]
+    if "amount" in options.columns:
+        return
+    if layout.in_parts:
+        warnings.append(
+            f"{table.place}: {listed(names)} are added up. For one alone, give --column {'amount=' + names[0]!r}."
+        )
+    elif others := other_parts(table.headers, layout.roles["amount"]):
+        warnings.append(
+            f"{table.place}: {names[0]!r} is read, and {listed(others)} left out. To include that, give "
+            f"--column {'amount=' + '+'.join([names[0], *others])!r}."
+        )
 
 
 def _in_percent(amounts: list[Numbers], keep: Mask) -> bool:
@@ -176,7 +221,8 @@ def _data_rows(
             lambda label: not is_period(label) and (is_total(label) or _SUMMARY.search(words(label)))
         )
     if (undated := keep & ~dated).any():
-        for column in labels.values():
+        claims = table.load(layout.roles["claim"], ()) if "claim" in layout.roles else {}
+        for column in (*labels.values(), *map(read_labels, claims.values())):
             keep &= ~(undated & column.where(is_total))
         side = labels["development" if layout.across == "origin" else "origin"]
         if layout.across == "origin":  # Under a table with origins across stand its reconciliation's rows.
@@ -215,14 +261,18 @@ def _prior_rows(labels: Labels, keep: Mask, dated: Mask, wide: bool) -> Mask:
     return prior
 
 
+def _filled_down(labels: Labels, wanted: Mask) -> Labels:
+    """Merged cells give an origin once for its rows of paid and incurred."""
+    rows = np.arange(len(wanted))
+    return labels.take(np.where(wanted, np.maximum.accumulate(np.where(labels.where(bool), rows, 0)), rows))
+
+
 def _with_years(origins: Labels, table: Table, options: ReadOptions, warnings: list[str]) -> Labels:
     """`N-9` to `N` as years, counted back from the valuation. With none, they are numbered from 1."""
     back = {text: years for text in origins.texts if (years := years_back(text)) is not None}
     if len(back) < 2:
         return origins
-    titled = (
-        re.findall(r"\b(?:19|20)\d\d\b", title) for title in (*table.titles, *table.headings, table.sheet)
-    )
+    titled = (re.findall(r"\b(?:19|20)\d\d\b", title) for title in (*table.all_titles, table.sheet))
     named = {year for found in titled for year in found}
     valuation = str(options.valuation or (named.pop() if len(named) == 1 else ""))
     if moment := read_moment(valuation) or read_moment(valuation, "month-first"):

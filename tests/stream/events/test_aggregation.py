@@ -5,7 +5,13 @@ import pytest
 
 from filters.errors import InputError
 from state_store.store import Store
+from stream.events.aggregation import Aggregator
+from stream.events.messages import parse_message
 from stream.portfolios.commit_fields import message_of, note_of
+from stream.reading.options import ReadOptions
+from stream.reading.read import read_table
+from tests.stream.reading.books import MOTOR
+from tests.stream.reading.forms import text
 from tests.support.daemons import contents, filled, history, opened, reserves, take
 
 
@@ -141,3 +147,42 @@ def test_doubtful_payments_are_refused_whole(tmp_path, event, cause):
     with pytest.raises(InputError, match=cause):
         filled(tmp_path, [event])
     assert contents(tmp_path) == before
+
+
+def typed(id, *rows, **more):
+    keys = ("origin", "date", "type", "amount")
+    return {"id": id, "payments": [dict(zip(keys, row, strict=True)) for row in rows], **more}
+
+
+def test_reserve_transactions_give_the_cells_of_the_same_list_as_a_file():
+    rows = [
+        (claim.accident.year, str(day), "PAY" if is_payment else "RES", amount + 0.1)
+        for claim, day, is_payment, amount in MOTOR.transactions()
+    ]
+    file = text([["Accident Year", "Transaction Date", "Type", "Amount"], *rows])
+    (table,) = read_table(file, ReadOptions(reserve_amounts="changes")).events
+    message = parse_message(json.dumps(typed("a", *rows, close=2023)))
+    aggregator = Aggregator().with_payments(message)
+    assert aggregator.release(message, aggregator.closed_by(message, None)).event.cells == table.cells
+
+
+@pytest.mark.parametrize(
+    ("opening", "balance"), [({"incurred": 160}, 35), ({"case_reserve": 60}, 35), ({}, None)]
+)
+def test_reserve_transactions_go_on_from_the_triangles_balance(tmp_path, opening, balance):
+    table = {"id": "t", "cells": [{"origin": 2020, "development": 1, "cumulative": 100, **opening}]}
+    rows = (
+        (2020, "2021-03-01", "payment", 30),
+        (2020, "2021-03-01", "Estimate", -25),
+        (2021, "2021-05-01", "RSV", 70),
+    )
+    filled(tmp_path, [table, typed("a", *rows, close=2021)])
+    *_, commit = Store(tmp_path).log("default").commits()
+    found = [(cell.incremental, cell.case_reserve) for cell in note_of(commit).event.cells]
+    assert found == [(30, balance), (0, 70)]
+
+
+@pytest.mark.parametrize(("code", "cause"), [("R", "'R' is not known"), ("salvage", "as a negative amount")])
+def test_a_doubtful_type_is_refused(code, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_message(json.dumps(typed("a", (2021, "2021-03-01", code, 5))))

@@ -4,7 +4,7 @@ import pytest
 
 from filters.errors import InputError
 from filters.triangle.periods import Timeline
-from stream.events.cells import parse_event
+from stream.events.cells import Cell, parse_event
 
 CELL = {"origin": "2023", "development": 2, "cumulative": 5}
 
@@ -40,3 +40,10 @@ def test_an_event_may_give_its_grain_its_first_age_and_its_year_end():
 def test_a_bad_event_is_refused_with_its_place(text, part):
     with pytest.raises(InputError, match=f"^inbox/a.json: .*{part}"):
         parse_event(text, "inbox/a.json")
+
+
+def test_a_whole_number_may_be_written_as_pandas_writes_it():
+    written = '{"id": "a", "cells": [{"origin": 2023.0, "development": %s, "cumulative": 5.0}]}'
+    assert parse_event(written % "1.0").cells == (Cell(origin=2023, development=1, cumulative=5),)
+    with pytest.raises(InputError, match="development"):
+        parse_event(written % "1.5")

@@ -4,8 +4,6 @@
 """
 
 import json
-import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -13,6 +11,7 @@ import pytest
 from filters.errors import InputError
 from stream.reading.read import read_table
 from stream.reading.triangles.description import paid_to_date
+from tests.stream.reading.cases import cures, paid_with, said
 from tests.support.daemons import FEW, run
 
 FOLDER = Path(__file__).parent / "data" / "unread"
@@ -33,11 +32,11 @@ def test_what_is_not_plain_paid_claims_is_named(file):
     try:
         reading = read_table(FOLDER / file)
     except InputError as error:
-        said = str(error)
+        told = str(error)
     else:
-        said = " ".join(reading.events[0].warnings)
+        told = " ".join(reading.events[0].warnings)
         assert paid(reading) != pytest.approx(CASES[file].get("never_paid", 0), rel=0.01)
-    assert CASES[file]["names"] in said.replace(file, "")
+    assert CASES[file]["names"] in told.replace(file, "")
 
 
 @pytest.mark.parametrize(
@@ -67,15 +66,13 @@ def test_every_form_of_one_book_gives_the_same_incurred(file):
     [("gross_net_a.xlsx", [22_829, 18_264]), ("units_mixed_a.xlsx", [22_829 + 13_981_000, 22_829])],
 )
 def test_each_cure_in_a_refusal_leads_to_its_right_figure(file, totals):
-    refusal = run("inspect", FOLDER / file, status=2).stderr
-    cures = [shlex.split(cure) for cure in re.findall(r"--\w+ '[^']+'", refusal)]
-    found = [json.loads(run("inspect", FOLDER / file, "--json", *cure).stdout)["paid"] for cure in cures]
-    assert found == [{"default": total} for total in totals]
+    content = (FOLDER / file).read_bytes()
+    assert [paid_with(content, *cure) for cure in cures(said(content, status=2))] == totals
 
 
 def test_the_result_and_the_report_say_what_was_projected(tmp_path):
-    said = "what is projected is claim counts"
+    told = "what is projected is claim counts"
     result = json.loads(run("estimate", FOLDER / "count_only_a.csv", "--json", *FEW).stdout)
-    assert said in result["warnings"][0]
+    assert told in result["warnings"][0]
     run("report", FOLDER / "count_only_a.csv", "--out", tmp_path / "report.html", *FEW)
-    assert said in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert told in (tmp_path / "report.html").read_text(encoding="utf-8")
