@@ -14,6 +14,10 @@ from msgspec.structs import replace
 
 from evoreserve.api.estimate import configure, prepare_and_warn
 from filters.arrays import Floats
+from filters.case import step as case_step
+from filters.case.fit import fit_line
+from filters.case.model import case_model
+from filters.case.state import CaseFit
 from filters.errors import InputError
 from filters.fit import changes_in, steps_of
 from filters.kernels.runtime.threads import each_in_parallel
@@ -36,6 +40,8 @@ FEWEST_LINES = 5
 WEIGHT_OF_PRIOR = 3
 # A book shows one stretch of calendar time, however many triangles it has; and a level is relative to its own line.
 NOT_LEARNT = {"calendar_step", "inflation_step", "loading", "growth", "level"}
+# Their spreads are of each development's adequacy, and not of these terms, so only the medians are learnt.
+ADEQUACY = ("case_adequacy", "case_emergence")
 
 # The posterior mean and variance of each quantity, on the scale of its prior; a pattern's knot by its number.
 Learnt = dict[str | int, tuple[float, float]]
@@ -98,7 +104,29 @@ def _learnt(job: tuple[Settings, Event], threads: int) -> list[Learnt]:
     method, fit = Marginal(state, state.model, threads, prune=False), Fit()
     for step in steps_of(entries(ledger), state.timeline):
         fit = method.advance(fit, step)
-    return [_learnt_by_line(method.model, posterior) for posterior in fit.posteriors.values()]
+    learnt = {line: _learnt_by_line(method.model, posterior) for line, posterior in fit.posteriors.items()}
+    for line in learnt if state.uses_case_reserves else ():
+        judgement = settings.judgement.about(state.portfolio, line)
+        case, _ = fit_line(case_model(method.model), None, ledger[line], judgement)
+        if case and case.record.years:
+            learnt[line] |= _learnt_from_case_reserves(method.model, case)
+    return list(learnt.values())
+
+
+def _learnt_from_case_reserves(model: Model, fit: CaseFit) -> Learnt:
+    """The two terms of the adequacy's mean are fitted to the line's adequacies, by generalised least squares."""
+    case = case_model(model)
+    ages = case.years[np.searchsorted(case.lower, np.arange(case.knots))]
+    terms = np.column_stack([np.ones(case.knots), 0.5**ages]) * case.period
+    precision = np.linalg.pinv(case_step.prior(case).moments(case.grid.weights)[1][:-1, :-1])
+    gaps = fit.gaussians.moments(fit.weights)[0][:-1] - case.mean
+    moves = np.linalg.pinv(terms.T @ precision @ terms) @ terms.T @ precision @ gaps
+    logs = np.log(case.grid.variation)
+    centre = float(logs @ fit.weights)
+    return {
+        "case_variation": (centre, float((logs - centre) ** 2 @ fit.weights)),
+        **{name: (model.priors[name].median + move, 0.0) for name, move in zip(ADEQUACY, moves, strict=True)},
+    }
 
 
 def _learnt_by_line(model: Model, posterior: Posterior) -> Learnt:
@@ -140,7 +168,8 @@ def _pooled_prior(name: str, prior: Prior, moments: Floats) -> Prior:
     before = [float(priors.unconstrain(scale, np.asarray(prior.median))), prior.spread**2]
     means, variances = np.vstack([moments, *[before] * WEIGHT_OF_PRIOR]).T
     median, spread = priors.constrain(scale, means.mean()), np.sqrt(variances.mean() + means.var())
-    return Prior(float(f"{median:.4g}"), float(f"{min(spread, priors.WIDEST[scale]):.3g}"))
+    spread = prior.spread if name in ADEQUACY else min(spread, priors.WIDEST[scale])
+    return Prior(float(f"{median:.4g}"), float(f"{spread:.3g}"))
 
 
 def learn_priors(

@@ -4,6 +4,7 @@ import queue
 import tempfile
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from importlib.resources import as_file, files
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from msgspec.structs import replace
 
 from evoreserve.api.estimate import prepare
 from evoreserve.api.load import load_portfolios
+from evoreserve.api.simulate import simulate
 from evoreserve.cli.common.console import note
 from evoreserve.cli.common.model_options import json_option, modelling_options
 from evoreserve.cli.common.tables import print_results
@@ -32,12 +34,23 @@ from stream.reading.options import ReadOptions
 from stream.sources.inbox import Inbox
 from stream.update import warm_up
 
-PORTFOLIO = "ontario"
+PORTFOLIO, SIMULATED = "ontario", "simulated"
 INTRODUCTION = """\
 Ontario auto accident benefits: two lines, ten accident years (Côté, Genest and Abdallah, 2016).
 Each {} lands as a file in the daemon's inbox, and is committed to a store with its result.
 """
-ROW = "{:<11}  {:>5}  {:>9}  {:>9}  {:>9}  {:>9}"
+SECOND_INTRODUCTION = """
+A simulated line with case reserves. Its reserve blends a view from payments with one from case reserves.
+"""
+TYPICAL_BOOK = {
+    "power": 1.3,
+    "variation": 0.1,
+    "rise": 1.0,
+    "decay": -0.7,
+    "level_step": 0.05,
+    "calendar_step": 0.03,
+}
+ROW = "{:<13}  {:>5}  {:>9}  {:>9}  {:>9}  {:>9}"
 
 
 @click.command()
@@ -48,46 +61,67 @@ ROW = "{:<11}  {:>5}  {:>9}  {:>9}  {:>9}  {:>9}"
 @modelling_options
 @json_option
 def command(store: str | None, report: str | None, config: Config, as_json: bool) -> None:
-    """Stream the Ontario triangles through the daemon, diagonal by diagonal, and show the reserve moving."""
+    """Stream the Ontario triangles through the daemon, diagonal by diagonal, and show the reserve moving.
+
+    A simulated book with case reserves follows. --json and --store hold Ontario alone.
+    """
     logs.configure("text", "warning")
     if report is not None:
         check_target(report)
     with as_file(files("evoreserve") / "data" / "ontario.csv") as path:
         _, (table,), settings = prepare(path, None, config)
     by: Order = "diagonal" if settings.capabilities.any_order else "row"
-    events = split(replace(table, portfolio=PORTFOLIO), by)
+    policy = SettingsPolicy(settings, threads=config.threads)
     with tempfile.TemporaryDirectory(prefix="evoreserve-demo-") as scratch:
-        opened = Store(store or Path(scratch, "store"), create=True)
-        if opened.latest(PORTFOLIO) is not None:
+        stores = {PORTFOLIO: Store(store or Path(scratch, "store"), create=True)}
+        if stores[PORTFOLIO].latest(PORTFOLIO) is not None:
             raise InputError(
                 f"{store} already holds {PORTFOLIO!r}. See it with `show`, or give a new folder."
             )
         note(INTRODUCTION.format(by))
         warm_up(settings)
-        daemon = Daemon(Portfolios(opened, SettingsPolicy(settings, threads=config.threads)))
-        lines = _through_the_inbox(daemon, Path(scratch, "inbox"), events)
-        try:
-            if as_json:
-                for line in lines:
-                    click.echo(line)
-            else:
-                _show(events, lines)
-        finally:
-            lines.close()
+        events = split(replace(table, portfolio=PORTFOLIO), by)
+        _stream(Portfolios(stores[PORTFOLIO], policy), Path(scratch, "inbox"), events, as_json)
+        if not as_json and settings.capabilities.full_model and not settings.paid_only:
+            stores[SIMULATED] = Store(Path(scratch, SIMULATED), create=True)
+            _with_case_reserves(Portfolios(stores[SIMULATED], policy), Path(scratch, "second-inbox"))
         if report is not None or not as_json:
-            _write_report(opened, report, config.threads)
+            _write_report(stores, report, config.threads)
 
 
-def _write_report(store: Store, out: str | None, threads: int | None) -> None:
+def _with_case_reserves(portfolios: Portfolios, inbox: Path) -> None:
+    (book,) = simulate(lines=1, parameters=TYPICAL_BOOK, case_reserves=True).values()
+    cells = tuple(replace(cell, line="liability") for cell in book.triangle.cells)
+    note(SECOND_INTRODUCTION)
+    _stream(
+        portfolios, inbox, split(replace(book.triangle, portfolio=SIMULATED, cells=cells), "diagonal"), False
+    )
+    click.echo(f"\nThe simulation went on to pay {book.truth['all'].outstanding:,.0f}.")
+
+
+def _stream(portfolios: Portfolios, inbox: Path, events: Sequence[Event], as_json: bool) -> None:
+    with closing(_through_the_inbox(Daemon(portfolios), inbox, events)) as lines:
+        if as_json:
+            for line in lines:
+                click.echo(line)
+        else:
+            _show(events, lines)
+
+
+def _write_report(stores: dict[str, Store], out: str | None, threads: int | None) -> None:
     from evoreserve.report.write import write_subjects
 
-    loaded = load_portfolios(None, store.location, Config(), [PORTFOLIO])
+    loaded = [
+        each
+        for name, store in stores.items()
+        for each in load_portfolios(None, store.location, Config(), [name])
+    ]
     path = write_subjects(loaded, out or Path(tempfile.mkdtemp(prefix="evoreserve-"), "report.html"), threads)
     note(f"\nThe report is in {path}\nNext, your own triangle: evoreserve report FILE")
 
 
 def _show(events: Sequence[Event], lines: Iterator[bytes]) -> None:
-    click.secho(ROW.format("Event", "FutureCells", "Paid", "Reserve", "Change", "SD"), bold=True)
+    click.secho(ROW.format("Event", "Cells", "Paid", "Reserve", "Change", "SD"), bold=True)
     results: list[Result] = []
     for event, line in zip(events, lines, strict=True):
         results.append(result := msgspec.json.decode(line, type=Result))

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from msgspec.structs import replace
 
 import evoreserve
 from evoreserve.cli.main import main
@@ -65,3 +66,33 @@ def test_bad_usage_names_its_cure(arguments, cure):
     result = invoke(*arguments)
     assert result.exit_code == 2
     assert cure in result.stderr
+
+
+def test_case_reserves_reach_the_table_and_the_truth_and_leave_the_payments(tmp_path):
+    files = ["--out", tmp_path / "a.csv", "--truth", tmp_path / "truth.jsonl"]
+    assert invoke("--case-reserves", "--origins", 5, "--lines", 1, "--square", *files).exit_code == 0
+    cells = read_table(str(tmp_path / "a.csv")).events[0].cells
+    truth = json.loads((tmp_path / "truth.jsonl").read_text())["lines"]["all"]
+    assert {replace(x, case_reserve=None) for x in cells} == set(
+        evoreserve.simulate(origins=5, lines=1)["default"].square.cells
+    )
+    assert all((cell.case_reserve > 0) == (cell.development < 5) for cell in cells)
+    latest = sum(cell.case_reserve for cell in cells if int(cell.origin) + cell.development == 2006)
+    assert (truth["case_reserve"], truth["ibnr"]) == pytest.approx((latest, truth["outstanding"] - latest))
+    assert list(truth["case_strength"]) == ["2001", "2002", "2003", "2004", "2005"]
+
+
+def test_case_reserves_are_the_reported_part_of_what_is_still_to_pay_and_foresee_some_of_it():
+    parameters = {"power": 1.3, "variation": 0.2, "rise": 1.0, "decay": -0.5}
+    books = evoreserve.simulate(origins=6, lines=1, portfolios=200, parameters=parameters, case_reserves=True)
+    ratios = []
+    for book in books.values():
+        first, *later = (cell for cell in book.square.cells if cell.origin == "2001")
+        truth = book.truth["all"]
+        mean = np.exp(truth.log_means["2001"][1:]).sum()
+        held = first.case_reserve / truth.case_strength["2001"]
+        ratios.append([held / mean, sum(cell.incremental for cell in later) / mean])
+    held, paid = np.array(ratios).T
+    # Half is unreported at the accident, that halves in 0.8 years, and the average accident is half a year old.
+    assert abs(held.mean() - (1 - 0.5 * 0.5 ** (0.5 / 0.8))) < 3.3 * held.std() / len(held) ** 0.5
+    assert np.corrcoef(held, paid)[0, 1] > 0.4

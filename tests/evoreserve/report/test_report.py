@@ -92,3 +92,4 @@ def test_the_demo_ends_by_saying_where_its_report_is(tmp_path):
     shown = command("demo", "--report", tmp_path / "demo.html", *FEW).stderr
     assert f"The report is in {tmp_path / 'demo.html'}" in shown
     assert "<h1>ontario</h1>" in written(tmp_path / "demo.html")[0]
+    assert "<h1>simulated</h1>" in written(tmp_path / "demo.html")[0]

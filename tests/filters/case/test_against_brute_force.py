@@ -36,10 +36,20 @@ def fitted(book, labels, **settings):
     return state.fit.cases["all"], case_model(state.model).grid, result.lines["all"]
 
 
-@pytest.mark.parametrize(("period", "labels"), [(1.0, range(2001, 2005)), (0.25, QUARTERS)])
-def test_the_filter_has_the_posteriors_moments(period, labels):
+@pytest.mark.parametrize(
+    ("book", "labels"),
+    [
+        (CaseBook(PAID, CASE, EXPOSURES), range(2001, 2005)),
+        (CaseBook(PAID, CASE, EXPOSURES, 0.25), QUARTERS),
+        (
+            CaseBook(np.array([[300, 1500], [350, _]]), np.array([[500, 800], [560, _]]), EXPOSURES[:2]),
+            (2001, 2002),
+        ),
+    ],
+    ids=["years", "quarters", "unusual"],
+)
+def test_the_filter_has_the_posteriors_moments(book, labels):
     """The filter matches two moments cell by cell, which is allowed a twentieth of a posterior SD."""
-    book = CaseBook(PAID, CASE, EXPOSURES, period)
     fit, grid, _ = fitted(book, labels)
     mean, covariance = fit.gaussians.moments(fit.weights)
     logs = np.log([grid.variation, grid.step])

@@ -172,3 +172,10 @@ def test_the_demo_streams_ten_diagonals_into_a_store(tmp_path):
     results = lines(run("demo", "--json", "--store", tmp_path / "kept", *FEW))
     assert [json.loads(line)["valuation"] for line in results] == [str(year) for year in range(1, 11)]
     assert history(tmp_path / "kept", "ontario") == results
+
+
+def test_the_demo_shows_a_book_with_case_reserves_and_keeps_only_ontario(tmp_path):
+    shown = run("demo", "--store", tmp_path / "kept", "--report", tmp_path / "demo.html", *FEW).stdout
+    ontario, _, simulated = shown.partition("simulated, valued at 2010")
+    assert ("IBNR" in ontario, "IBNR" in simulated, "Views: paid" in simulated) == (False, True, True)
+    assert "ontario, valued at" in run("show", "--store", tmp_path / "kept").stdout
