@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import unicodedata
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -20,7 +21,7 @@ _AROUND = f"{_PART}|partial|part|final|interim|initial|new|case|change|chg|movem
 _TYPES: dict[TransactionType, re.Pattern[str]] = {
     "payment": re.compile(
         f"(({_AROUND}) )*(payments?|paid|pay|pmt|pymt|paymt|pd|cheque|check|settlement)( ({_AROUND}))*"
-        "|indemnity|expenses?|alae|(legal )?fees?"
+        "|loss|indemnity|expenses?|alae|(legal )?fees?"
     ),
     "recovery": re.compile("recovery|recoveries|recov|salvage|subrogation|subro|refund|void|reversal"),
     "reserve": re.compile(
@@ -45,7 +46,8 @@ def month_of(day: datetime.date) -> int:
 
 def transaction_type(code: str) -> TransactionType | None:
     """What a claims system's code stands for; None unless that is plain. `R` could be two things."""
-    text = " ".join(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", code[:80]).casefold()))
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", code[:80]))
+    text = " ".join(re.findall(r"[^\W\d_]+", spaced.casefold()))
     return next((name for name, pattern in _TYPES.items() if pattern.fullmatch(text)), None)
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import permutations
+from itertools import combinations, permutations
 from typing import NamedTuple
 
 from stream.reading.blocks.block import Block, line_of
@@ -17,7 +17,15 @@ from stream.reading.blocks.evidence import (
     repeats,
     runs_off,
 )
-from stream.reading.parse.vocabulary import Measure, are_line_words, is_total, meaning_of, names_a_line
+from stream.reading.parse.headers import listed
+from stream.reading.parse.vocabulary import (
+    Measure,
+    are_line_words,
+    is_total,
+    meaning_of,
+    names_a_line,
+    names_recoveries,
+)
 
 MOST_COMPARED = 40
 """With more blocks than these, those that are labelled as lines are not compared pair by pair."""
@@ -61,11 +69,9 @@ class Comparison:
         return [other for other in self._twins.get(block, ()) if other.may_be_paid]
 
     def is_total(self, block: Block) -> bool:
-        """Whether it is named as the total of the lines, and not like `Total cost`."""
+        """Whether it is named as the total of all the lines, and not like `Motor total` or `Total cost`."""
         name = self.names[block]
-        plain = are_line_words(
-            frozenset(word for word in self._words(block) if not _OF_TOTALS.fullmatch(word))
-        )
+        plain = all(map(_OF_TOTALS.fullmatch, self._words(block)))
         return name != "all" and is_total(name) and plain and block.measure in (None, "paid")
 
     def _words(self, block: Block) -> frozenset[str]:
@@ -107,22 +113,41 @@ class Comparison:
         if len(self.blocks) > MOST_COMPARED and self.is_line(block):
             return None
         found = self._copy(block) or max(self._views(block), key=lambda each: each.firm, default=None)
-        return (
-            found
-            if found and (found.firm or found.measure == "case_reserve" or not block.sure)
-            else self._version(block) or found
-        )
+        if found and (found.firm or found.measure == "case_reserve" or not block.sure):
+            return found
+        return self._version(block) or found
+
+    def _total(self, block: Block, lines: list[Block]) -> Finding | None:
+        """Whether a block is the sum of the lines that share its name, of all the others, or of two of them."""
+        own = {word for word in self._words(block) if not _OF_TOTALS.fullmatch(word)}
+        family = [other for other in lines if own <= self._words(other)] if own else []
+        for parts in (family, lines, *(combinations(lines, 2) if len(lines) <= 12 else ())):
+            if len(parts) > 1 and is_sum(block.to_date, [part.to_date for part in parts]):
+                named = parts is family or is_total(self.names[block])
+                if named or not follows(*parts[:2]):
+                    reason = f"it is the sum of {listed([part.name for part in parts], 4)}"
+                    return Finding("other", reason, over_labels=named)
+        return None
+
+    def _adds_to_name(self, block: Block, other: Block) -> bool:
+        """As `Motor indexed` does to `Motor`, and `Motor fleet` does not."""
+        own, others = self._words(block), self._words(other)
+        return others < own and not are_line_words(own - others)
 
     def _version(self, block: Block) -> Finding | None:
         """Whether a block may be another's claims again. It is `over_labels` if its name and its numbers agree."""
         if self._is_named_as_line(block) or block.basis or block.measure not in (None, "paid"):
             return None
+        if names_recoveries(self.names[block]) and block.total > 0 and self.others(block):
+            return Finding(
+                "other", "it is named for recoveries, which are not added to payments", False, True
+            )
         for other in self.others(block):
             extends = self._words(other) < self._words(block)
             if follows(block, other) and (extends or not self._words(block) < self._words(other)):
                 reason = f"its link ratios rise and fall with those of {other.name!r}"
                 return Finding("other", reason, False, extends or 20 * block.largest < other.largest)
-            if extends and block.sure and not are_line_words(self._words(block) - self._words(other)):
+            if block.sure and self._adds_to_name(block, other):
                 return Finding("other", f"its name only adds to that of {other.name!r}", False)
         return None
 
@@ -140,9 +165,8 @@ class Comparison:
                 return Finding(
                     "other", f"it repeats {other.name!r}", over_labels=not self._is_named_as_line(block)
                 )
-        lines = [other.to_date for other in others if other.measure in (None, "paid")]
-        if len(lines) > 1 and is_sum(block.to_date, lines):
-            return Finding("other", "it is the sum of the other lines")
+        if total := self._total(block, [other for other in others if other.measure in (None, "paid")]):
+            return total
         if others and goes_on(block, others):
             return Finding("projection", "it goes on past the latest diagonal of the others")
         return None
@@ -163,7 +187,8 @@ class Comparison:
                 yield Finding("other", f"it holds small fractions beside the amounts of {named}")
             hinted = block.measure == "incurred" and contrast and gap.below <= 0.15
             if gap.meets or (gap.nears and block.measure == "incurred"):
-                yield Finding("incurred", f"it lies above {named} and meets it in the oldest cells")
+                reason = f"it lies above {named} and meets it in the oldest cells"
+                yield Finding("incurred", reason, True, gap.meets and self._adds_to_name(block, other))
             elif hinted or (contrast and gap.closes and block.measure is None and not falls):
                 yield Finding(
                     "incurred", f"it lies above {named}" + " and comes nearer with age" * gap.closes

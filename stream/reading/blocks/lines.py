@@ -94,7 +94,8 @@ def _join(block: Block, paid: list[Block], warnings: list[str]) -> None:
     same = [
         other for other in paid if block.in_line_column and _spelling(other.line) == _spelling(block.line)
     ]
-    if not same and not block.in_line_column:
+    inferred = not any(meaning_of(label.text).measure == block.measure for label in block.labels)
+    if not same and ((inferred and not block.beside) or not block.in_line_column):
         same = [other for other in paid if _name_words(other) <= block.topic]
         longest = max(map(len, map(_name_words, same)), default=0)
         same = [other for other in same if len(_name_words(other)) == longest]
@@ -104,7 +105,6 @@ def _join(block: Block, paid: list[Block], warnings: list[str]) -> None:
     near = [other for other in paid if other.table.place == block.table.place] or paid
     own_name = meaning_of(line_of(block.table, [each.table for each in block.rivals])).rest
     unnamed = not block.line and not (own_name - frozenset().union(*(other.topic for other in near)))
-    inferred = not any(meaning_of(label.text).measure == block.measure for label in block.labels)
     found = beside or same or (near if unnamed or (inferred and not block.in_line_column) else [])
     if not found and len({other.line for other in paid}) == 1 and not block.in_line_column:
         # Words in another language may be all that keeps the two names apart.
@@ -119,7 +119,8 @@ def _join(block: Block, paid: list[Block], warnings: list[str]) -> None:
         gaps = [(gap_between(block.to_date, other.to_date), other) for other in found or paid]
         found = [other for gap, other in gaps if gap.nears] or [o for gap, o in gaps if gap.closes and found]
     if len({other.line for other in found}) != 1:
-        if block.in_line_column and not found and block.table is paid[0].table:
+        dropped = any(o.left_out and o.table is block.table and o.line == block.line for o in block.rivals)
+        if block.in_line_column and not (found or dropped) and block.table is paid[0].table:
             return
         leave_out(block, ", and it is not clear which paid claims it goes with", warnings)
     elif block.basis and found[0].basis and block.basis != found[0].basis:

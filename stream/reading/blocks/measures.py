@@ -97,8 +97,8 @@ def _doubt_version(block: Block, finding: Finding, warnings: list[str]) -> None:
     """A block that may be the same claims again: net, capped, indexed or in another unit."""
     if finding.over_labels:
         raise InputError(
-            f"{block.place}: this block seems to hold the same claims again, as {finding.reason}. Leave it out "
-            f"with {block.option('ignore')}, or give {block.option('paid')} if it is a line of its own."
+            f"{block.place}: this block does not seem to be a line of its own, as {finding.reason}. Leave it out "
+            f"with {block.option('ignore')}, or give {block.option('paid')} if it is one."
         )
     block.take_for("paid", block.reason)
     warnings.append(
@@ -216,10 +216,25 @@ def _without_payments(blocks: list[Block], warnings: list[str]) -> None:
                     leave_out(block, ", and there are no paid claims", warnings)
             return
     first = blocks[0]
+    if all(map(_belies_its_title, blocks)):
+        for block in blocks:
+            warnings.append(
+                f"{block.place}: it is read as paid claims by its numbers, though {block.reason}."
+            )
+            block.take_for("paid", f"its numbers are like payments, though {block.reason}")
+        return
     raise InputError(
         f"{first.table.place}: it holds only {MEASURES[first.measure or 'other']} ({first.reason}), from which no "
         f"reserve can be projected. Add the paid claims; or if these are paid claims, give {first.option('paid')}."
     )
+
+
+def _belies_its_title(block: Block) -> bool:
+    """A title such as `Outstanding claims valuation` may name the study, over rows that only payments make."""
+    wordy = any(meaning_of(each.text).measure and meaning_of(each.text).rest for each in block.labels)
+    if block.fault or block.ratio or not wordy or not block.reason.startswith(("its title", "its heading")):
+        return False
+    return block.largest > 200 and (block.looks == "cumulative" or block.rows[0][0].kind == "incremental")
 
 
 def _projected(place: str, measure: Measure, reason: str) -> str:

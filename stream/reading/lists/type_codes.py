@@ -10,7 +10,7 @@ from stream.reading.options import Chosen, ReadOptions
 from stream.reading.parse.headers import TRANSACTION_TYPE, listed, role_of
 from stream.reading.parse.labels import Indices, Labels
 from stream.reading.parse.layout import SAMPLE_ROWS
-from stream.reading.parse.vocabulary import meaning_of, squashed, words
+from stream.reading.parse.vocabulary import meaning_of, names_recoveries, squashed, words
 from stream.reading.triangles.records import Records
 
 _TYPES: dict[str, Chosen] = {"payment": "paid", "recovery": "recovery", "reserve": "case_reserve"}
@@ -29,8 +29,7 @@ def _measure_of(code: str, options: ReadOptions) -> Chosen | None:
         return chosen
     if known := transaction_type(code):
         return _TYPES[known]
-    meaning, spaced = meaning_of(code), words(code)
-    recovery = re.search(r"\b(recover\w*|salvage|subro\w*|recours|regress\w*|recobros?|recuper\w+)\b", spaced)
+    meaning, recovery = meaning_of(code), names_recoveries(code)
     if meaning.measure == "case_reserve":
         return "ignore" if recovery else "case_reserve"
     if not meaning.sure:
@@ -62,7 +61,9 @@ def measures_of(
             of_types
             or {*known.values()} & {"case_reserve", "incurred"}
             or any(
-                meaning_of(code).measure == "paid" or words(code) == "pay" for code in known if known[code]
+                meaning_of(code)[:2] == ("paid", True) or words(code) == "pay"
+                for code in known
+                if known[code]
             )
         ):
             row = codes.first_row(codes.texts.index(unknown[0]))

@@ -193,6 +193,7 @@ def _named_month(text: str) -> Moment | None:
     return None
 
 
+@lru_cache(maxsize=65_536)
 def _bare(label: str) -> str:
     text = re.sub(TIME_OF_DAY, "", unicodedata.normalize("NFKC", unmarked(label)))
     return text.strip().casefold()

@@ -234,7 +234,6 @@ def _with_measure(table: Table, roles: Roles, options: ReadOptions) -> Roles:
         if index not in taken
         and (header or index < roles["amount"][0])
         and (role_of(header) or ("line",))[0] in ("line", "portfolio", "measure")
-        and not re.search("status|state|statut|stage", words(header))
     ]
     chosen = set(map(squashed, options.measures))
     for index, column in table.sample(free).items():
@@ -242,8 +241,15 @@ def _with_measure(table: Table, roles: Roles, options: ReadOptions) -> Roles:
         if not 0 < len(texts) <= 40:
             continue
         named = [meaning_of(text) for text in texts]
+        forecasts = any(each[:2] == ("projection", True) and not each.rest for each in named)
+        flagged = meaning_of(table.headers[index])[:2] == ("projection", True)
+        if len(texts) == 2 and (forecasts or flagged) and index not in roles.get("portfolio", ()):
+            return {**roles, "measure": (index,)}
+        if re.search("status|state|statut|stage", words(table.headers[index])):
+            continue
         named = [each for each in named if each.measure in ("paid", *CASE_ROLES) and len(each.rest) < 2]
-        coded = sum(transaction_type(text) is not None or squashed(text) in chosen for text in texts)
+        codes = (text for text in texts if squashed(text) != "pd")  # It is also property damage.
+        coded = sum(transaction_type(text) is not None or squashed(text) in chosen for text in codes)
         plain = coded or any(each.sure for each in named)
         if name := next((name for name in names if index in roles.get(name, ())), None):
             if name in options.columns or len(named) < max(2, len(texts)) or any(m.rest for m in named):

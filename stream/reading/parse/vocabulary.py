@@ -152,12 +152,14 @@ _LINE_WORD = re.compile(
     r"|mtpl|tpl|mod|ctp|bi|ab|di|gl|wc|el|pl|pi|apd|cmp|ppa|ppauto|comauto|wkcomp|medmal|casco|kasko|kfz|rc|mrh"
     r"|incendie|habitation|sante|dommages|\w*haftpflicht|feuer|sach|unfall|hausrat|hogar|salud|alae|expenses?"
 )
+# A line that starts with `#` is more often a comment than a count.
+_NUMBER_SIGN = re.compile(r"(?i)# ?(?=of\b|((reported|closed|open) )?claims( reported| closed| open)?$)")
 _NUMBERED = re.compile(r"line|lob|class|segment|product|cover|book|portfolio|group")
 
 
 @lru_cache(maxsize=16_384)
 def meaning_of(label: str) -> Meaning:
-    text = words(re.sub(r"#(?! ?\d)", " count ", label).replace("+", " plus "))
+    text = words(_NUMBER_SIGN.sub("count ", label).replace("+", " plus "))
     for phrase, word in _PHRASES:
         text = phrase.sub(word, text)
     found: dict[str, bool] = {}
@@ -227,9 +229,9 @@ def line_named(title: str) -> str:
     name = re.sub(
         r"(?i)^(line( of business)?|lob)\s*[:=]|^schedule p\W+part \d\w?\W+(?=\w)", "", title.strip()
     )
-    if _FILLER.search(name):
-        name = " ".join(re.sub(r"\(\s*\)", "", _FILLER.sub("", name)).split()).strip(" -–—_:,")
-    return name.strip()
+    if _FILLER.search(plain := unicodedata.normalize("NFKC", name)):
+        name = " ".join(re.sub(r"\(\s*\)", "", _FILLER.sub("", plain)).split()).strip(" -–—_:,")
+    return name.strip() if name.strip(" .") else ""
 
 
 def names_a_line(name: str) -> bool:
@@ -248,6 +250,11 @@ def are_line_words(rest: frozenset[str]) -> bool:
 def is_total(label: str) -> bool:
     total = r"\b((grand|sub) ?)?(totals?|totale?|totaal|sum|summe|gesamt\w*|somme)\b|^all( \w+)*$"
     return bool(re.search(total, words(label)))
+
+
+def names_recoveries(label: str) -> bool:
+    text = re.sub(r"\b(net|gross) of .*", "", words(label))
+    return bool(re.search(r"\b(recover\w*|salvage|subro\w*|recours|regress\w*|recobros?|recuper\w+)\b", text))
 
 
 def is_prior(label: str) -> bool:

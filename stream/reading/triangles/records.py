@@ -229,7 +229,7 @@ def _data_rows(
             other = keep & ~dated & (np.arange(len(keep)) >= len(dated) - dated[::-1].argmax())
             why = "it is not a development period"
         else:
-            other = _prior_rows(side, keep, dated, layout.shape == "wide")
+            other = _prior_rows(side, keep, dated, money if layout.shape == "wide" else [])
             why = "it is taken for a Prior row, which holds several origins. No reserve is estimated for them"
         if other.any():
             place = table.at(table.first_row + int(other.argmax()))
@@ -251,13 +251,16 @@ def _data_rows(
     return keep
 
 
-def _prior_rows(labels: Labels, keep: Mask, dated: Mask, wide: bool) -> Mask:
-    """The rows for all earlier origins: those named so, and in a triangle any other that stands first."""
+def _prior_rows(labels: Labels, keep: Mask, dated: Mask, wide: list[Numbers]) -> Mask:
+    """The rows for all earlier origins: those named so, and any other that stands above or just below a triangle."""
     prior = keep & ~dated & labels.where(is_prior)
     if wide and dated.sum() > 2:
         first = int(dated.argmax())
         if keep[:first].sum() == 1:
             prior[:first] = keep[:first] & labels.where(bool)[:first]
+        below = len(dated) - int(dated[::-1].argmax())
+        if below < len(keep) and keep[below] and re.fullmatch(r"\D+", labels[below]):
+            prior[below] = prior[below] or 2 * sum(values[below] > 0 for values, _ in wide) > len(wide) + 1
     return prior
 
 
@@ -374,6 +377,6 @@ def telling_column(table: Table, rows: tuple[int, int]) -> str | None:
     for index, column in table.load(unused, ()).items() if unused else ():
         labels = read_labels(column)
         first, second = (labels[row - table.first_row] for row in rows)
-        if first != second and re.search(r"[^\W\d]", first):
+        if first != second and len(labels.texts) <= 100 and re.search(r"[^\W\d]", first):
             return table.headers[index]
     return None

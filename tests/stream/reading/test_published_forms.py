@@ -79,6 +79,13 @@ def test_a_prior_row_is_left_out_with_a_warning(label):
         assert "Prior row" in reading.warnings[0]
 
 
+@pytest.mark.parametrize("label", ["PY", "Aiemmat"])
+def test_a_triangles_prior_row_may_have_any_name(label):
+    header, *rows = wide(MOTOR.paid)
+    prior = [label, *(9000 + lag**2 for lag in LAGS)]
+    assert read_totals(text([header, prior, *rows])) == read_totals(text([header, *rows, prior])) == PAID_ONLY
+
+
 def solvency_ii(title, triangle):
     def row(year):
         label = f"N-{LAST - year}".removesuffix("-0")

@@ -98,6 +98,33 @@ def test_workings_are_left_out_with_a_warning(title, triangle):
     assert f"{title!r}: this block is left out" in reading.warnings[0]
 
 
+@pytest.mark.parametrize("name", ["Motor", "Motor total"])
+def test_a_subtotal_is_left_out_with_its_case_reserves(name):
+    pairs = (MOTOR.paid, HOME.paid), (MOTOR.case, HOME.case)
+    both = [{key: one[key] + two[key] for key in one} for one, two in pairs]
+    rows = long("LOB,AY,Dev,Paid,Case reserve", *both, before=[name])
+    for line, own in {"Motor BI": MOTOR, "Motor PD": HOME, "Marine": LINES[1]}.items():
+        rows += rows_of(own.paid, own.case, before=[line])
+    assert read_totals(text(rows)) == tuple(map(sum, zip(BOTH_LINES, LINES[1].totals, strict=True)))
+
+
+@pytest.mark.parametrize(
+    ("header", "past", "future"), [("Status", "Actual", "Projected"), ("is_forecast", "N", "Y")]
+)
+def test_rows_that_are_marked_as_a_forecast_are_left_out(header, past, future):
+    rows = ([past if key in MOTOR.paid else future, *key, paid] for key, paid in MOTOR.square.items())
+    assert read_totals(text([[header, "AY", "Dev", "Paid"], *rows])) == PAID_ONLY
+
+
+@pytest.mark.parametrize(
+    "title", ["Outstanding claims valuation 2023", "IBNR study: Motor", "# Source: ledger"]
+)
+def test_a_title_may_name_the_study_and_not_the_measure(title):
+    reading = read_table(text(wide(MOTOR.paid, title)))
+    assert totals(reading) == PAID_ONLY
+    assert not any("what is projected" in warning for warning in reading.warnings)
+
+
 NET = {(year, lag): round(paid * (0.75 + year % 4 / 100)) for (year, lag), paid in MOTOR.paid.items()}
 
 
@@ -110,6 +137,7 @@ NET = {(year, lag): round(paid * (0.75 + year % 4 / 100)) for (year, lag), paid 
         ("Paid", "Paid after RI"),
         ("Paid", "Paid excl large"),
         ("Motor", "Motor indexed"),
+        ("Motor", "Salvage"),
     ],
 )
 def test_the_same_claims_again_are_refused_with_the_cure(first, second):

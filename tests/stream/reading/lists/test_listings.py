@@ -53,10 +53,11 @@ def test_an_unknown_type_code_is_never_guessed():
     assert_has_the_cells(content, MOTOR.increments, measures={"LP": "paid", "CR": "case_reserve"})
 
 
-def test_ways_to_pay_are_all_payments():
+@pytest.mark.parametrize(("header", "codes"), [("Method", ("CHK", "EFT")), ("Coverage Type", ("BI", "PD"))])
+def test_other_codes_are_all_payments(header, codes):
     payments = (row for row in MOTOR.transactions() if row[2])
-    rows = ([claim.name, claim.accident, day, ("CHK", "EFT")[x % 2], x] for claim, day, _, x in payments)
-    assert read_totals(text([["Claim", "Loss Date", "Paid Date", "Method", "Amount"], *rows])) == PAID_ONLY
+    rows = ([claim.name, claim.accident, day, codes[x % 2], x] for claim, day, _, x in payments)
+    assert read_totals(text([["Claim", "Loss Date", "Paid Date", header, "Amount"], *rows])) == PAID_ONLY
 
 
 def loss_runs(headers, amounts):
