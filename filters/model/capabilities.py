@@ -26,7 +26,7 @@ class Capabilities(NamedTuple):
 
 _TWEEDIE: tuple[Family, ...] = ("tweedie", "poisson", "gamma", "lognormal")
 CAPABILITIES: dict[str, Capabilities] = {
-    "marginal": Capabilities(3072, _TWEEDIE, full_model=True, steps_by_diagonal=True, joint_lines=False),
+    "marginal": Capabilities(1536, _TWEEDIE, full_model=True, steps_by_diagonal=True, joint_lines=False),
     "liu-west": Capabilities(50_000, _TWEEDIE, any_order=False, gaussians=False),
     "dual-kalman": Capabilities(64, ("lognormal", "gaussian"), refits=True, artificial_noise=True),
 }

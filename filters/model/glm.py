@@ -73,7 +73,12 @@ class Terms(NamedTuple):
         """The design for a Gaussian over `factors`, which hold all that are used."""
         order = np.argsort(factors)
         found = np.searchsorted(factors[order], self.labels).clip(max=len(order) - 1)
-        return Design(np.ascontiguousarray(order[found]), self.weights, self.offset)
+        # The padding goes last, so that no row is longer than the longest need be.
+        is_padding = self.weights == 0
+        width = self.weights.shape[1] - is_padding.sum(axis=1).min(initial=self.weights.shape[1] - 1)
+        packed = np.arange(len(found))[:, None], np.argsort(is_padding, axis=1, kind="stable")[:, :width]
+        columns, weights = order[found][packed], self.weights[packed]
+        return Design(np.ascontiguousarray(columns), np.ascontiguousarray(weights), self.offset)
 
 
 def pattern_knots(horizon: int) -> Integers:

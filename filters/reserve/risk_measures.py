@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.arrays import Floats, Integers
+from filters.kernels.common import summaries
 from filters.results import Distribution, Interval, RiskAdjustment, Summary, VarianceShares
 
 # One year in two hundred, at which Solvency II sets capital.
@@ -41,15 +42,16 @@ def distribution(mean: float, payments: Floats | None, levels: Sequence[float]) 
     if payments is None:
         zeros = dict.fromkeys(keys, 0.0)
         return Distribution(mean=mean, sd=0.0, low=0.0, high=0.0, quantiles=zeros, tvar=zeros)
-    ordered, count = np.sort(payments), len(payments)
-    starts = [_tail_start(level, count) for level in levels]
+    ordered = np.sort(payments)
+    starts = np.array([_tail_start(level, len(ordered)) for level in levels])
+    sd, *tails = summaries.sd_and_tail_means(ordered, starts).tolist()
     return Distribution(
         mean=mean,
-        sd=float(ordered.std(ddof=1)),
+        sd=sd,
         low=_quantile(ordered, 0.05),
         high=_quantile(ordered, 0.95),
         quantiles={key: _quantile(ordered, level) for key, level in zip(keys, levels, strict=True)},
-        tvar={key: float(ordered[at:].sum()) / (count - at) for key, at in zip(keys, starts, strict=True)},
+        tvar=dict(zip(keys, tails, strict=True)),
     )
 
 
@@ -124,9 +126,9 @@ def risk_adjustment(
 
 
 def standard_error(values: Floats, ancestor_groups: Integers) -> float:
-    """The standard error of a mean over scenarios whose errors are alike within a family."""
-    sums = np.bincount(ancestor_groups, values - values.mean())
-    return float(np.sqrt(np.sum(sums**2))) / len(values)
+    """The standard error of a mean over scenarios whose errors are alike within a group."""
+    groups = np.ascontiguousarray(ancestor_groups)
+    return summaries.standard_error(np.ascontiguousarray(values), groups, int(groups.max()) + 1)
 
 
 def interval(values: Floats, weights: Floats, sample: Integers) -> Interval:

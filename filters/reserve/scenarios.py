@@ -229,10 +229,11 @@ class _Projection:
             chooser = generator(self.state.settings.seed, Use.SHOCKS, self.state.fit.steps, 1)
             rounds = 1
         else:
-            chooser, rounds = self.random, max(1, pairs // DRAWS)
-            if pairs // rounds < len(
-                order
-            ):  # Chosen evenly along their own reserves, a few give the mean of all.
+            # Evenly weighted particles need be drawn only once each.
+            draws = min(DRAWS, len(order)) if posterior.ess > 0.999 else DRAWS
+            chooser, rounds = self.random, max(1, pairs // draws)
+            # Chosen evenly along their own reserves, a few give the mean of all.
+            if pairs // rounds < len(order):
                 reserves = np.einsum(
                     "nd,d->n", posterior.gaussians.mean, gradient(paid, means)[:live] / means.sum()
                 )

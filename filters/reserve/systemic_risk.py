@@ -76,4 +76,4 @@ def combined(effects: list[FutureEffect], payments: Floats) -> Effects:
     moved = np.einsum("ep,p->e", weights, payments)
     is_systemic = np.array([each.is_systemic for each in effects], dtype=bool)
     shared = np.array([each.shared for each in effects], dtype=np.int64)
-    return Effects(shift, weights, shared, moved * ~is_systemic, moved * is_systemic)
+    return Effects(np.exp(shift), weights, shared, moved * ~is_systemic, moved * is_systemic)

@@ -65,9 +65,7 @@ def enter(ledger: Ledger, incoming: InputCells, steps: int, grouping: Grouping) 
     new = []
     for (line, origin), cells in fresh.items():
         added = [replace(given, step=numbers[grouping(origin, j)]) for j, given in cells.items()]
-        row = ledger[line][origin]
-        ordered = sorted([*row.entries, *added], key=lambda entry: entry.development)
-        ledger[line][origin] = replace(row, entries=tuple(ordered))
+        ledger[line][origin] = ledger[line][origin].with_entries(added)
         new += [(line, origin, entry) for entry in added]
     case_changes = _enter_case_amounts(ledger, incoming)
     ledger = {line: dict(sorted(rows.items())) for line, rows in sorted(ledger.items())}

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 
 class Entry(Struct, frozen=True, array_like=True):
@@ -35,6 +36,27 @@ class Increment(NamedTuple):
     step: int
 
 
+class _Tally(NamedTuple):
+    """Kept in decimal, so that cumulative and incremental forms of the same data agree to the bit."""
+
+    increments: tuple[Increment, ...] = ()
+    paid: Decimal = Decimal(0)
+    has_hole: bool = False
+
+    def after(self, entries: tuple[Entry, ...]) -> "_Tally":
+        result, paid, has_hole = list(self.increments), self.paid, self.has_hole
+        for entry in entries:
+            given = Decimal(repr(entry.amount))
+            gap = entry.development - (result[-1].development if result else 0)
+            if entry.cumulative:
+                amount, periods, has_hole = given - paid, 0 if has_hole else gap, False
+            else:
+                amount, periods, has_hole = given, 1, has_hole or gap > 1
+            paid += amount
+            result.append(Increment(entry.development, periods, float(amount), float(paid), entry.step))
+        return _Tally(tuple(result), paid, has_hole)
+
+
 class Row(Struct, frozen=True, array_like=True, dict=True):
     """One origin of one line, in order of development."""
 
@@ -43,18 +65,20 @@ class Row(Struct, frozen=True, array_like=True, dict=True):
     case_entries: tuple[CaseEntry, ...] = ()
 
     @cached_property
+    def _tally(self) -> _Tally:
+        return _Tally().after(self.entries)
+
+    @property
     def increments(self) -> tuple[Increment, ...]:
-        """Worked out in decimal, so that cumulative and incremental forms of the same data agree to the bit."""
-        result, paid, reached, has_hole = [], Decimal(0), 0, False
-        for entry in self.entries:
-            given, gap = Decimal(repr(entry.amount)), entry.development - reached
-            if entry.cumulative:
-                amount, periods, has_hole = given - paid, 0 if has_hole else gap, False
-            else:
-                amount, periods, has_hole = given, 1, has_hole or gap > 1
-            paid, reached = paid + amount, entry.development
-            result.append(Increment(reached, periods, float(amount), float(paid), entry.step))
-        return tuple(result)
+        return self._tally.increments
+
+    def with_entries(self, added: list[Entry]) -> "Row":
+        """If they follow its own, the increments that it has worked out are not worked out again."""
+        ordered = tuple(sorted([*self.entries, *added], key=lambda entry: entry.development))
+        row, known = replace(self, entries=ordered), len(self.entries)
+        if "_tally" in self.__dict__ and ordered[:known] == self.entries:
+            row.__dict__["_tally"] = self._tally.after(ordered[known:])
+        return row
 
     @cached_property
     def paid_to_date(self) -> dict[int, Decimal]:

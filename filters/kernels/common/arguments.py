@@ -44,7 +44,7 @@ class NewFactors(NamedTuple):
 
 
 class Design(NamedTuple):
-    """Cells' log-means: offset + Σ weight × factor."""
+    """Cells' log-means: offset + Σ weight × factor. A weight of 0 pads a row."""
 
     columns: Integers  # (cells, terms)
     weights: Floats  # (cells, terms)

@@ -8,7 +8,7 @@ from filters.kernels.common.forecast_arguments import CaseView, Effects, Future,
 from filters.kernels.runtime import simd_random, splitmix
 from filters.kernels.runtime.jit import inlined
 from filters.kernels.runtime.simd import Lanes, anywhere, get, put, same, sqrt, where
-from filters.kernels.runtime.simd_math import add, exp, larger, log, pick, smaller, triangle
+from filters.kernels.runtime.simd_math import add, exp_both_ways, larger, log, pick, smaller, triangle
 from filters.kernels.runtime.splitmix import Counter
 
 
@@ -38,10 +38,13 @@ def deviate(root: Floats, size: int, factors: Floats, counter: Counter) -> Count
         z, counter = simd_random.normal(counter)
         put(factors, i, z)
     for i in range(size - 1, -1, -1):
-        row, total = triangle(i, 0), same(0.0)
-        for k in range(i + 1):
-            total += get(root, row + k) * get(factors, k)
-        put(factors, i, total)
+        row, even, odd = triangle(i, 0), same(0.0), same(0.0)
+        for k in range(0, i, 2):
+            even += get(root, row + k) * get(factors, k)
+            odd += get(root, row + k + 1) * get(factors, k + 1)
+        if i % 2 == 0:
+            even += get(root, row + i) * get(factors, i)
+        put(factors, i, even + odd)
     return counter
 
 
@@ -129,7 +132,7 @@ def draw_effects(
     effects: Effects, plan: Plan, places: Integers, multipliers: Floats, counter: Counter
 ) -> tuple[Lanes, Lanes]:
     """Two rows of `multipliers` a period, for a pair's sides; and what trends and systemic risk add to the line."""
-    periods, trend, systemic = len(effects.shift), same(0.0), same(0.0)
+    periods, trend, systemic = len(effects.factor), same(0.0), same(0.0)
     for period in range(periods):
         put(multipliers, 2 * period, same(0.0))
     for effect in range(len(effects.shared)):
@@ -138,7 +141,7 @@ def draw_effects(
         for period in range(periods):
             add(multipliers, 2 * period, effects.weights[effect, period] * z)
     for period in range(periods):
-        deviation = get(multipliers, 2 * period)
-        put(multipliers, 2 * period, exp(effects.shift[period] + deviation))
-        put(multipliers, 2 * period + 1, exp(effects.shift[period] - deviation))
+        up, down = exp_both_ways(get(multipliers, 2 * period))
+        put(multipliers, 2 * period, up * effects.factor[period])
+        put(multipliers, 2 * period + 1, down * effects.factor[period])
     return trend, systemic

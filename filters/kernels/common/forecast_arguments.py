@@ -61,9 +61,9 @@ class CaseView(NamedTuple):
 
 
 class Effects(NamedTuple):
-    """What moves the log-means of both views alike: shift + Σ weights × a standard normal, by periods ahead."""
+    """What multiplies the means of both views alike: factor × exp(Σ weights × a standard normal), by periods ahead."""
 
-    shift: Floats  # (periods,)
+    factor: Floats  # (periods,)
     weights: Floats  # (effects, periods)
     shared: Integers  # (effects,): as in `Plan`
     trend: Floats  # (effects,): as in `Plan`

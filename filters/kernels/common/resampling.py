@@ -3,15 +3,8 @@
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels.runtime.jit import kernel, summing
-
-
-@summing
-def total(values: Floats) -> float:
-    result = 0.0
-    for at in range(len(values)):
-        result += values[at]
-    return result
+from filters.kernels.common.summaries import total
+from filters.kernels.runtime.jit import kernel
 
 
 @kernel

@@ -20,8 +20,17 @@ from filters.kernels.common.forecast_arguments import CaseView, Effects, Future,
 from filters.kernels.common.payments import TINY, Amount
 from filters.kernels.runtime import simd_random, splitmix
 from filters.kernels.runtime.jit import inlined, kernel
-from filters.kernels.runtime.simd import WIDTH, Lanes, anywhere, get, put, same, sqrt, where
-from filters.kernels.runtime.simd_math import add, exp, larger, log, pick_rows, triangle, workspace
+from filters.kernels.runtime.simd import WIDTH, Lanes, get, put, same, sqrt, where
+from filters.kernels.runtime.simd_math import (
+    add,
+    exp,
+    exp_both_ways,
+    larger,
+    log,
+    pick_rows,
+    triangle,
+    workspace,
+)
 from filters.kernels.runtime.splitmix import Counter
 from filters.kernels.runtime.work_queue import WorkQueue, claimed
 
@@ -50,11 +59,11 @@ def prepare_runs(runs: Runs, future: Future, errors: ErrorLanes, work: Work) -> 
     if errors.lognormal:  # The log-mean is the log of the median.
         odd = errors.outlier_share * sqrt(1.0 + errors.dispersion * errors.outlier_size)
         lift *= (1.0 - errors.outlier_share) * sqrt(1.0 + errors.dispersion) + odd
-    with_outliers = 1.0 + errors.outlier_share * (errors.outlier_size - 1.0)
+    with_outliers, log_lift = 1.0 + errors.outlier_share * (errors.outlier_size - 1.0), log(lift)
     for run in range(len(runs.split)):
         mean = variance = squares = same(TINY)
         for cell in range(runs.starts[run], runs.starts[run + 1]):
-            log_mean = get(work.centres, cell) + log(lift)
+            log_mean = get(work.centres, cell) + log_lift
             if runs.judged_sd[run] >= 0.0:
                 log_mean = same(future.central[cell])
             centre = exp(log_mean)
@@ -78,13 +87,9 @@ def prepare_runs(runs: Runs, future: Future, errors: ErrorLanes, work: Work) -> 
 @inlined
 def both_sides(deviation: Lanes) -> tuple[Lanes, Lanes]:
     """e to the deviation and to its opposite, with the upper tail damped as by `factor_draws.damp_tail`."""
-    up = exp(deviation)
-    down = 1.0 / up
-    if anywhere(deviation * deviation > 1.0):
-        return where(deviation > 1.0, math.e * deviation, up), where(
-            deviation < -1.0, -math.e * deviation, down
-        )
-    return up, down
+    up, down = exp_both_ways(deviation)
+    damped = math.e * deviation
+    return where(deviation > 1.0, damped, up), where(deviation < -1.0, -damped, down)
 
 
 @inlined
@@ -114,8 +119,9 @@ def find_means(
         paid_up, paid_down = paid_up + up, paid_down + down
         if trust > 0.0:
             carried = view.carry[cell] * carried + log_mean_of(view.design, cell, work.case_factors, 0)
-            factor, centre = exp(view.scale[cell] * carried), trust * view.design.offset[cell]
-            high, low = centre * more * factor - trust * up, centre * less / factor - trust * down
+            high, low = exp_both_ways(view.scale[cell] * carried)
+            centre = trust * view.design.offset[cell]
+            high, low = centre * more * high - trust * up, centre * less * low - trust * down
             case_up, case_down = case_up + high, case_down + low
             up, down = up + view.weight * high, down + view.weight * low
         put(work.means, 2 * (cell - first), up)
@@ -249,7 +255,7 @@ def draw_scenarios(
         workspace(3 * len(runs.split)),
         workspace(size + len(new_factors.shift)),
         workspace(len(view.shared)),
-        workspace(2 * len(effects.shift)),
+        workspace(2 * len(effects.factor)),
         workspace(2 * longest),
         workspace(longest),
         workspace(6),

@@ -45,27 +45,25 @@ def propagate(
 def downdate(
     covariance: Floats, gains: Floats, shrink: Floats, keep: Integers, scratch: Floats, packed: Floats
 ) -> None:
-    """Pack covariance − Σ shrink × gain gainᵀ for the kept factors, in tiles of 4 by 2 that stay in registers."""
+    """Pack covariance − Σ shrink × gain gainᵀ for the kept factors, in tiles of 3 by 2 that stay in registers."""
     count, size = len(shrink), len(keep)
-    for i in range(size):  # Now each kept factor's gains lie together, after four places for scaled ones.
+    for i in range(size):  # Now each kept factor's gains lie together, after three places for scaled ones.
         for seen in range(count):
-            put(scratch, (i + 4) * count + seen, get(gains, seen * gains.shape[1] + keep[i]))
-    for i in range(0, size, 4):
-        for k in range(4):
+            put(scratch, (i + 3) * count + seen, get(gains, seen * gains.shape[1] + keep[i]))
+    for i in range(0, size, 3):
+        for k in range(3):
             for seen in range(count):
-                put(scratch, 4 * seen + k, get(shrink, seen) * get(scratch, (i + k + 4) * count + seen))
-        for j in range(0, min(i + 4, size), 2):
-            a = b = c = d = e = f = g = h = same(0.0)
+                put(scratch, 3 * seen + k, get(shrink, seen) * get(scratch, (i + k + 3) * count + seen))
+        for j in range(0, min(i + 3, size), 2):
+            a = b = c = d = e = f = same(0.0)
             for seen in range(count):
-                left, right = get(scratch, (j + 4) * count + seen), get(scratch, (j + 5) * count + seen)
-                w, x = get(scratch, 4 * seen), get(scratch, 4 * seen + 1)
-                y, z = get(scratch, 4 * seen + 2), get(scratch, 4 * seen + 3)
-                a, b, c, d = a + w * left, b + w * right, c + x * left, d + x * right
-                e, f, g, h = e + y * left, f + y * right, g + z * left, h + z * right
+                left, right = get(scratch, (j + 3) * count + seen), get(scratch, (j + 4) * count + seen)
+                x, y, z = get(scratch, 3 * seen), get(scratch, 3 * seen + 1), get(scratch, 3 * seen + 2)
+                a, b, c = a + x * left, b + x * right, c + y * left
+                d, e, f = d + y * right, e + z * left, f + z * right
             subtract(covariance, keep, i, j, a, b, packed)
             subtract(covariance, keep, i + 1, j, c, d, packed)
             subtract(covariance, keep, i + 2, j, e, f, packed)
-            subtract(covariance, keep, i + 3, j, g, h, packed)
 
 
 @inlined

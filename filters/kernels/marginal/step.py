@@ -16,7 +16,7 @@ from filters.kernels.common.arguments import (
     log_mean_of,
 )
 from filters.kernels.marginal import moment_matching
-from filters.kernels.marginal.covariance import add_column, downdate, propagate
+from filters.kernels.marginal.covariance import downdate, propagate
 from filters.kernels.marginal.moment_matching import CellMoments
 from filters.kernels.runtime.jit import inlined, kernel
 from filters.kernels.runtime.simd import WIDTH, Lanes, anywhere, get, put, same, where
@@ -92,24 +92,39 @@ def find_gain(
     gains: Floats,
     shrink: Floats,
     seen: int,
+    overlaps: Floats,
 ) -> None:
     """The covariance of the factors with an observation's log-mean, given the step's earlier observations.
 
     g = covariance · h − Σ shrink[e] (h · gains[e]) gains[e], where h is the gradient of that log-mean.
-    `gains` is (observations, factors, WIDTH), and g becomes its row `seen`.
+    `gains` is (observations, factors, WIDTH), and g becomes its row `seen`, four factors at a time.
     """
     size = gains.shape[1]
-    for i in range(size):
-        put(gains, seen * size + i, same(0.0))
-    for cell in range(first, last):
-        for term in range(design.columns.shape[1]):
-            if design.weights[cell, term] != 0.0:
-                weight = get(shares, cell) * design.weights[cell, term]
-                add_column(covariance, design.columns[cell, term], weight, size, gains, seen * size)
     for earlier in range(seen):
-        overlap = get(shrink, earlier) * along_design(design, first, last, shares, gains, earlier * size)
-        for i in range(size):
-            add(gains, seen * size + i, -overlap * get(gains, earlier * size + i))
+        overlap = along_design(design, first, last, shares, gains, earlier * size)
+        put(overlaps, earlier, get(shrink, earlier) * overlap)
+    for i in range(0, size, 4):
+        a = b = c = d = same(0.0)
+        for cell in range(first, last):
+            for term in range(design.columns.shape[1]):
+                if design.weights[cell, term] != 0.0:
+                    weight, column = (
+                        get(shares, cell) * design.weights[cell, term],
+                        design.columns[cell, term],
+                    )
+                    a += weight * get(covariance, triangle(i, column))
+                    b += weight * get(covariance, triangle(i + 1, column))
+                    c += weight * get(covariance, triangle(i + 2, column))
+                    d += weight * get(covariance, triangle(i + 3, column))
+        for earlier in range(seen):
+            weight, row = get(overlaps, earlier), earlier * size + i
+            a, b = a - weight * get(gains, row), b - weight * get(gains, row + 1)
+            c, d = c - weight * get(gains, row + 2), d - weight * get(gains, row + 3)
+        row = seen * size + i
+        put(gains, row, a)
+        put(gains, row + 1, b)
+        put(gains, row + 2, c)
+        put(gains, row + 3, d)
 
 
 @inlined
@@ -124,11 +139,12 @@ def take_observation(
     shrink: Floats,
     shares: Floats,
     memory: Floats,
+    scratch: Floats,
 ) -> Lanes:
     """Move the mean for one observation, note its gain and shrink, and give the log of its likelihood."""
     first, last, size = observed.starts[seen], observed.starts[seen + 1], gains.shape[1]
     centre, amount = pool(design, first, last, mean, shares), observed.amount[seen]
-    find_gain(design, first, last, shares, covariance, gains, shrink, seen)
+    find_gain(design, first, last, shares, covariance, gains, shrink, seen, scratch)
     variance = larger(along_design(design, first, last, shares, gains, seen * size), 1e-14)
     if observed.prior_variance[seen] > 0.0:
         after = moment_matching.by_normal(
@@ -178,7 +194,7 @@ def propagate_and_reweight(
         log_likelihood   (N,), written: of all the observations, under each particle
     """
     before, count = old.mean.shape[1], len(observed.amount)
-    size = before + len(new_factors.shift)
+    size = (before + len(new_factors.shift) + 3) // 4 * 4  # Padded with factors that stay at zero.
     mean, covariance, shrink = workspace(size), workspace(triangle(size, 0)), workspace(count)
     gains, scratch = workspace(count * size).reshape(count, size, WIDTH), workspace((size + 7) * count)
     shares, memory = workspace(len(design.offset)), workspace(moment_matching.TERMS)
@@ -195,7 +211,17 @@ def propagate_and_reweight(
             error_model, total, memory[0, 0] = error_model_of(error_models, particles), same(0.0), 0.0
             for seen in range(count):
                 total += take_observation(
-                    design, observed, seen, error_model, mean, covariance, gains, shrink, shares, memory
+                    design,
+                    observed,
+                    seen,
+                    error_model,
+                    mean,
+                    covariance,
+                    gains,
+                    shrink,
+                    shares,
+                    memory,
+                    scratch,
                 )
             put(packed, 0, total)
             place_rows(packed, particles, masses)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.arrays import Floats, Integers
-from filters.kernels.common import resampling
+from filters.kernels.common import summaries
 from filters.kernels.paper import float32
 from filters.kernels.paper.float32 import LANES, ONE, ZERO, Single, Singles
 from filters.kernels.paper.likelihood import SCRATCH, RowPayments, row_log_likelihood
@@ -270,5 +270,5 @@ def normalised(log_weights: Singles, top: float) -> tuple[Floats, float]:
     for at in range(len(weights)):
         gap = log_weights[at] - np.float32(top)
         weights[at] = float32.exp(gap) if gap > np.float32(-80) else float32.ZERO
-    weights *= 1 / resampling.total(weights)
-    return weights, resampling.total(weights * weights)
+    weights *= 1 / summaries.total(weights)
+    return weights, summaries.total(weights * weights)

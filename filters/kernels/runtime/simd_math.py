@@ -51,6 +51,19 @@ def exp(x: Lanes) -> Lanes:
 
 
 @inlined
+def exp_both_ways(x: Lanes) -> tuple[Lanes, Lanes]:
+    """eˣ and e⁻ˣ, each within 1e-8 of itself, for less than the price of one `exp`."""
+    x = smaller(larger(x, -700.0), 700.0)
+    rounded = x * (1 / math.log(2.0)) + _ROUNDER
+    twos = rounded - _ROUNDER
+    r = x - twos * math.log(2.0)
+    r2 = r * r
+    even = 1.0 + r2 * (1 / 2 + r2 * (1 / 24 + r2 * (1 / 720)))
+    odd = r * (1.0 + r2 * (1 / 6 + r2 * (1 / 120 + r2 * (1 / 5040))))
+    return (even + odd) * shifted_up(rounded), (even - odd) * shifted_up(_ROUNDER - twos)
+
+
+@inlined
 def log(x: Lanes) -> Lanes:
     """Within 2e-13, for an argument from 1e-300 to 1e300."""
     twos = exponent_bits(x * math.sqrt(2.0)) - (2.0**52 + 1023)

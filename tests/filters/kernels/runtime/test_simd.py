@@ -8,11 +8,14 @@ from filters.kernels.runtime.simd import WIDTH, get, put, same
 
 @njit
 def elementary(values, logs):
-    results = np.empty((3, *values.shape))
+    results = np.empty((5, *values.shape))
     for row in range(len(values)):
         put(results[0], row, simd_math.exp(get(logs, row)))
         put(results[1], row, simd_math.log(get(values, row)))
         put(results[2], row, simd_math.log_gamma(get(values, row)))
+        up, down = simd_math.exp_both_ways(get(logs, row))
+        put(results[3], row, up)
+        put(results[4], row, down)
     return results
 
 
@@ -30,7 +33,8 @@ def drawn(rows, shape):
 def test_elementary_functions_are_within_their_stated_bounds():
     logs = np.concatenate([np.linspace(-690, 690, 4000), np.linspace(-8, 8, 4000)]).reshape(-1, WIDTH)
     values = np.exp(logs)
-    exp, log, log_gamma = elementary(values, logs)
+    exp, log, log_gamma, up, down = elementary(values, logs)
+    np.testing.assert_allclose([up, down], [values, 1 / values], rtol=1e-8)
     np.testing.assert_allclose(exp, values, rtol=1e-14)
     np.testing.assert_allclose(log, logs, rtol=0, atol=2e-13)
     np.testing.assert_allclose(log_gamma[500:], special.gammaln(values[500:]), rtol=0, atol=1e-7)
