@@ -9,6 +9,7 @@ import numpy as np
 from msgspec.structs import asdict, replace
 
 from filters.arrays import Floats, Integers
+from filters.kernels.runtime.threads import for_each
 from filters.model.glm import Model
 from filters.reserve import risk_measures
 from filters.reserve.cells import FutureCells, forecast_lines, reserved
@@ -22,6 +23,8 @@ from filters.smc.calendar_shock import Reading
 from filters.smc.particles import Posterior
 from filters.smc.state import Expectations, State, Tails
 from filters.triangle.ledger import Row
+
+FEW_ORIGINS = 16  # So few are summarised sooner than a second thread could be woken.
 
 
 class LineForecast(NamedTuple):
@@ -57,7 +60,7 @@ class Forecast(NamedTuple):
     @property
     def tails(self) -> Tails:
         return {
-            line: dict(zip(each.origins[beyond].tolist(), each.means[beyond].tolist(), strict=True))
+            line: _by_origin(each.origins[beyond], each.means[beyond])
             for line, each in self.details.items()
             if (beyond := each.developments > self.horizon).any()
         }
@@ -76,7 +79,7 @@ def forecast(state: State, threads: int | None = None) -> Forecast:
         draws = Draws(amounts, expected, *scenarios.sources[:, :count])
         worth = columns[:, -1].copy() if settings.discount else amounts
         details[line] = LineForecast(*cells[:2], scenarios.cell_means, amounts, worth, scenarios.systemic)
-        lines[line] = _line_summary(state, model, line, _Drawn(cells, scenarios, draws))
+        lines[line] = _line_summary(state, model, line, _Drawn(cells, scenarios, draws), threads)
         whole = Draws(*map(np.add, whole, draws))
         values += worth
     payments = whole.payments
@@ -121,32 +124,35 @@ class _Drawn(NamedTuple):
     draws: Draws  # Of the whole line.
 
 
-def _line_summary(state: State, model: Model, line: str, drawn: _Drawn | None) -> LineSummary:
+def _line_summary(
+    state: State, model: Model, line: str, drawn: _Drawn | None, threads: int | None = 1
+) -> LineSummary:
     settings, rows = state.settings, state.ledger[line]
-    summaries, open_after, error, flows = {}, {}, 0.0, {}
+    summaries: dict[int, Summary] = {}
+    open_after, tails, error, flows = {}, {}, 0.0, {}
     if drawn is not None:
         cells, scenarios, _ = drawn
         means = _of_each_origin(cells.origins, scenarios.cell_means)
         worth = _of_each_origin(cells.origins, scenarios.cell_means * cells.worth[-1])
-        for column, origin in enumerate(means):
+        listed = list(means)
+
+        def summarise(column: int) -> None:
+            origin, payments = listed[column], scenarios.payments[: settings.scenarios, column]
             summaries[origin] = risk_measures.summarise(
                 rows[origin].paid,
-                risk_measures.distribution(
-                    math.fsum(means[origin]),
-                    scenarios.payments[: settings.scenarios, column],
-                    settings.quantiles,
-                ),
+                risk_measures.distribution(math.fsum(means[origin]), payments, settings.quantiles),
                 risk_measures.standard_error(scenarios.expected[:, column], scenarios.ancestor_groups),
                 rows[origin].exposure,
                 math.fsum(worth[origin]) if settings.discount else None,
             )
+
+        for_each(summarise, len(listed), threads if len(listed) > FEW_ORIGINS else 1)
         error = risk_measures.standard_error(
             drawn.draws.expected, scenarios.ancestor_groups[: settings.scenarios]
         )
-        at_horizon = cells.developments == model.horizon
-        open_after = dict(
-            zip(cells.origins[at_horizon].tolist(), scenarios.open_after[at_horizon].tolist(), strict=True)
-        )
+        at_horizon, beyond = cells.developments == model.horizon, cells.developments > model.horizon
+        open_after = _by_origin(cells.origins[at_horizon], scenarios.open_after[at_horizon])
+        tails = _by_origin(cells.origins[beyond], scenarios.cell_means[beyond])
         flows = _cash_flows(state, model, [(*cells[:2], scenarios.cell_means)])
     nothing, no_value = (
         risk_measures.distribution(0.0, None, settings.quantiles),
@@ -158,6 +164,7 @@ def _line_summary(state: State, model: Model, line: str, drawn: _Drawn | None) -
             row,
             summaries.get(origin) or risk_measures.summarise(row.paid, nothing, 0.0, row.exposure, no_value),
             open_after.get(origin),
+            tails.get(origin, 0.0),
         )
         for origin, row in rows.items()
         if row.entries
@@ -201,8 +208,13 @@ def _calendar_shock(state: State, model: Model, line: str, drawn: _Drawn) -> Cal
     )
 
 
-def _with_case_reserve(state: State, row: Row, summary: Summary, open_at_horizon: float | None) -> Summary:
-    """If the origin has one for its latest payments. One that is past the horizon keeps its own open."""
+def _with_case_reserve(
+    state: State, row: Row, summary: Summary, open_at_horizon: float | None, tail: float
+) -> Summary:
+    """If the origin has one for its latest payments. One that is past the horizon keeps its own open.
+
+    A tail factor pays what is open at the horizon, as far as it goes, so that is not counted twice.
+    """
     case = (
         row.case_reserves.get(row.entries[-1].development)
         if row.case_entries and state.uses_case_reserves
@@ -210,7 +222,8 @@ def _with_case_reserve(state: State, row: Row, summary: Summary, open_at_horizon
     )
     if case is None:
         return summary
-    return _with_ibnr(summary, case, case if open_at_horizon is None else open_at_horizon)
+    still_open = case if open_at_horizon is None else open_at_horizon
+    return _with_ibnr(summary, case, max(still_open - tail, 0.0) if tail > 0 else still_open)
 
 
 def _with_ibnr(summary: Summary, case: float, open_at_horizon: float) -> Summary:
@@ -260,6 +273,10 @@ def _valued(
     if settings.risk_adjustment is not None:
         adjustment = risk_measures.risk_adjustment(settings.risk_adjustment, mean, by_line, values, lines)
     return discounted, adjustment
+
+
+def _by_origin(origins: Integers, values: Floats) -> dict[int, float]:
+    return dict(zip(origins.tolist(), values.tolist(), strict=True))
 
 
 def _of_each_origin(origins: Integers, values: Floats) -> dict[int, tuple[float, ...]]:
