@@ -56,7 +56,7 @@ class Fitted(NamedTuple):
 
 
 class Observer(Protocol):
-    def start(self) -> None:
+    def start(self, steps: int) -> None:
         """A run of steps begins, in place of any earlier one."""
 
     def after_case_steps(
@@ -123,11 +123,12 @@ def _run(
     threads: int | None,
     observer: Observer | None,
 ) -> Fitted:
+    steps = steps_of(cells, state.timeline)
     if observer:
-        observer.start()
+        observer.start(len(steps))
     before_step = partial(observer.before_step, state) if observer else None
     ess = min((posterior.ess for posterior in fit.posteriors.values()), default=1.0)
-    if steps := steps_of(cells, state.timeline):
+    if steps:
         fit, ess = filter_of(state, threads).run(fit, steps, before_step)
     cases, outcomes = _case_views(state, changes)
     state = replace(state, fit=replace(fit, cases=cases))

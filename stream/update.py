@@ -7,7 +7,7 @@ import msgspec
 
 from filters.fit import Fitted, fit_cells, refitted
 from filters.model.settings import Settings
-from filters.monitoring.actual_vs_expected import Monitor
+from filters.monitoring.actual_vs_expected import Monitor, OnStep
 from filters.monitoring.alerts import alerts
 from filters.monitoring.movement import Position, corrected_ledger, movement
 from filters.monitoring.warnings import warnings_of
@@ -25,7 +25,11 @@ from stream.validation import validate, with_assumptions
 
 
 def update(
-    state: State, event: Event | Assumptions, threads: int | None = None, published: Result | None = None
+    state: State,
+    event: Event | Assumptions,
+    threads: int | None = None,
+    published: Result | None = None,
+    on_step: OnStep | None = None,
 ) -> tuple[State, Result]:
     """Pure: the arguments are not changed, and the same ones give the same bytes on any number of threads.
 
@@ -42,7 +46,7 @@ def update(
     basis, incoming = validate(state, event)
     if is_rebased := _needs_refit(state, basis):
         basis = valued(refitted(basis, threads).state, threads)
-    monitor = Monitor(basis)
+    monitor = Monitor(basis, on_step)
     fitted = fit_cells(basis, incoming, threads, monitor)
     after, result = _result(state, fitted, monitor, event.id, threads)
     moved = None

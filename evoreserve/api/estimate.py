@@ -12,6 +12,7 @@ from evoreserve.output.results import Results, by_portfolio
 from filters.errors import InputError
 from filters.kernels.runtime.threads import each_in_parallel
 from filters.model.settings import Settings
+from filters.monitoring.actual_vs_expected import OnStep
 from filters.results import Result
 from filters.smc.state import State
 from stream.events.cells import Event
@@ -44,9 +45,11 @@ def prepare_and_warn(source: object, as_of: str | int | None, config: Config) ->
     return prepared
 
 
-def estimates(events: Sequence[Event], settings: Settings, threads: int | None) -> Iterator[Result]:
+def estimates(
+    events: Sequence[Event], settings: Settings, threads: int | None, on_step: OnStep | None = None
+) -> Iterator[Result]:
     def first_result(event: Event, share: int) -> Result:
-        return update(State(event.portfolio, settings), event, share)[1]
+        return update(State(event.portfolio, settings), event, share, on_step=on_step)[1]
 
     return each_in_parallel(first_result, events, threads)
 

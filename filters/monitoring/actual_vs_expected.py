@@ -1,6 +1,7 @@
 """Actual against expected: each step's payments beside the forecast that the filter made just before them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from typing import NamedTuple
@@ -30,6 +31,9 @@ PARTICLES, SCENARIOS = 96, 768
 TAIL = 12
 # In a group's shift, no cell counts for more than this many of its own spreads.
 INFLUENCE = 2.5
+
+# It is told how many of an event's steps are done, and how many there are.
+OnStep = Callable[[int, int], None]
 
 
 class Chances(NamedTuple):
@@ -69,15 +73,21 @@ class Monitor:
     """Shown each step of an event before the filter takes it. `before` is the state without the event."""
 
     before: State
+    on_step: OnStep | None = None
     steps: dict[int, StepOutcome] = field(default_factory=dict)
     incurred: ActualVsExpected | None = None
     case_alerts: tuple[Alert, ...] = ()
+    begun: int = 0
+    planned: int = 0
 
-    def start(self) -> None:
-        self.steps = {}
+    def start(self, steps: int) -> None:
+        self.steps, self.begun, self.planned = {}, 0, steps
 
     def before_step(self, state: State, fit: Fit, step: Step) -> None:
         """`state` has the event's cells in its ledger, and `fit` is the filter's work up to the step."""
+        if self.on_step:
+            self.on_step(self.begun, self.planned)
+        self.begun += 1
         # Without the allowance for systemic change, since that is what an alert is there to catch.
         model = state.model.without("systemic_risk")
         try:

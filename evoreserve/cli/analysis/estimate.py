@@ -3,7 +3,7 @@
 import click
 
 from evoreserve.api.estimate import estimates, prepare
-from evoreserve.cli.common.console import describe, progress
+from evoreserve.cli.common.console import describe, progress, progress_bar
 from evoreserve.cli.common.model_options import as_of_option, json_option, modelling_options
 from evoreserve.cli.common.tables import print_results
 from evoreserve.config import Config
@@ -18,4 +18,9 @@ def command(file: str, as_of: str | None, as_json: bool, config: Config) -> None
     """Reserves for each portfolio in FILE (- for standard input). Stores nothing."""
     reading, events, settings = prepare(file, as_of, config)
     describe(reading)
-    print_results(progress(estimates(events, settings, config.threads), "Portfolios", len(events)), as_json)
+    if len(events) > 1:
+        results = progress(estimates(events, settings, config.threads), "Portfolios", len(events))
+    else:
+        with progress_bar("Steps") as on_step:
+            results = iter(list(estimates(events, settings, config.threads, on_step)))
+    print_results(results, as_json)

@@ -1,7 +1,9 @@
 """Notes and progress for people. They go to standard error, so that results can be piped."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from operator import length_hint
 from typing import TypeVar
 
 import click
@@ -25,10 +27,11 @@ def describe(reading: Reading) -> None:
     note("\n".join([reading.description, *(f"Warning: {warning}" for warning in reading.warnings)]))
 
 
-def progress(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:
-    """Yield the items, with a bar on a terminal that is gone when the work is done."""
+@contextmanager
+def progress_bar(description: str, total: int | None = None) -> Iterator[Callable[[int, int | None], None]]:
+    """A bar on a terminal, gone when the work is done. Tell it how much is done, and of how much."""
     if not sys.stderr.isatty():
-        yield from items
+        yield lambda done, total: None
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -38,4 +41,14 @@ def progress(items: Iterable[Item], description: str, total: int | None = None) 
     with Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
     ) as bar:
-        yield from bar.track(items, total=total, description=description)
+        task = bar.add_task(description, total=total)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def progress(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:
+    """Yield the items, with a bar."""
+    total = total or length_hint(items) or None
+    with progress_bar(description, total) as show:
+        for done, item in enumerate(items, 1):
+            yield item
+            show(done, total)
