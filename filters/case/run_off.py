@@ -20,6 +20,7 @@ DRIFT_YEARS = 1.5  # How long the adequacy drifts, on average, before an outstan
 # On real books `case_variation` is about this for a paid view whose error is `TYPICAL_ERROR`, and goes with about
 # the square of that error. The last is the log-SD about that.
 TYPICAL_VARIATION, TYPICAL_ERROR, ERROR_POWER, VARIATION_SPREAD = 0.047, 0.28, 2.1, 0.72
+TYPICAL_STEP = 0.045  # Likewise `case_step`, which goes with the error itself, with a log-SD of 1.
 
 
 class RunOff(NamedTuple):
@@ -37,7 +38,8 @@ def with_noise_of(model: CaseModel, fit: CaseFit, paid: TrackRecord) -> CaseFit:
     strength = min(paid.count / 3, 1.0) * 0.5**fit.record.years
     error = paid.error / (model.timeline.periods_per_year * model.timeline.origins_per_year) ** 0.25
     gaps = np.log(model.grid.variation / (TYPICAL_VARIATION * (error / TYPICAL_ERROR) ** ERROR_POWER))
-    logs = -0.5 * strength * (gaps / VARIATION_SPREAD) ** 2
+    steps = np.log(model.grid.step.clip(min=1e-9) / (TYPICAL_STEP * error / TYPICAL_ERROR))
+    logs = -0.5 * strength * ((gaps / VARIATION_SPREAD) ** 2 + steps**2)
     weights = fit.weights * np.exp(logs - logs.max())
     return replace(fit, weights=weights / weights.sum())
 

@@ -12,16 +12,19 @@ from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import NewFactors
 from filters.model.factors import SHAPES, Kind, label, split
 from filters.model.glm import Model, Parameters, Scaling
+from filters.model.stratified import even_uniforms
 from filters.triangle.exposure import Volume
 
 Value = Floats | float
 # Without exposure, the level must also follow the size of the book: a factor on its step, and a yearly drift.
 UNEXPOSED_STEP, UNEXPOSED_GROWTH = 1.3, 0.05
 INFLATION_KEPT = 0.97  # A year later.
-# A larger step in the rate of inflation would let a noisy book's last diagonals be carried on as a trend.
-MOST_TIMES_TYPICAL = 8.0
+# The largest steps, against their priors' medians. A larger one in the rate of inflation would let a noisy book's
+# last diagonals be carried on as a trend. A larger calendar step is left to `filters.smc.calendar_shock`.
+MOST_TIMES_TYPICAL = {"inflation_step": 8.0, "calendar_step": 4.0}
 # Between the priors of rise and decay. A curve that climbs steeply falls steeply too, which a young book cannot show.
 CURVE_CORRELATION = -0.7
+UNUSUAL_SPREAD = 3.0  # Times the priors' own.
 
 
 class LateData(Exception):
@@ -143,7 +146,16 @@ class Transition:
     def _prior(self, kind: Kind) -> Rule:
         prior = self.model.priors["level" if kind == Kind.TREND else kind.name.lower()]
         unexposed = kind == Kind.GROWTH and self.scaling.volumes[self.scaling.last_origin].base is None
-        return Rule([], prior.spread**2 + unexposed * UNEXPOSED_GROWTH**2, prior.median)
+        variance = prior.spread**2 + unexposed * UNEXPOSED_GROWTH**2
+        return Rule([], variance * self._curve_scale if kind in SHAPES[:2] else variance, prior.median)
+
+    @cached_property
+    def _curve_scale(self) -> Value:
+        """On the variances of the first rise and decay. A few particles allow for a curve far from the usual ones."""
+        if not self.model.has("unusual_curve"):
+            return 1.0
+        is_unusual = even_uniforms(self.particles, self.random) < self.values["unusual_curve"]
+        return np.where(is_unusual, UNUSUAL_SPREAD**2, 1.0)
 
     def _walk(
         self, kind: Kind, previous: int | None, years: float, variance: Value, drift: Kind | None
@@ -175,7 +187,7 @@ class Transition:
     def _first_decay(self, index: int) -> Rule:
         rise, decay = self.model.priors["rise"], self.model.priors["decay"]
         slope = CURVE_CORRELATION * decay.spread / rise.spread
-        variance = decay.spread**2 * (1 - CURVE_CORRELATION**2)
+        variance = decay.spread**2 * (1 - CURVE_CORRELATION**2) * self._curve_scale
         return Rule([(label(Kind.RISE, index), slope)], variance, decay.median - slope * rise.median)
 
     def _level(self, kind: Kind, origin: int, previous: int | None) -> Rule:
@@ -189,7 +201,7 @@ class Transition:
         if kind == Kind.LEVEL:
             variance = variance + volume.level_sd**2
         if self.model.has("jump_share") and previous is not None:
-            jumps = self.random.random(self.particles) < values["jump_share"] * years
+            jumps = even_uniforms(self.particles, self.random) < values["jump_share"] * years
             variance = variance + jumps * values["jump_size"] ** 2
         return self._walk(kind, previous, years, variance, Kind.GROWTH)
 
@@ -201,7 +213,7 @@ class Transition:
         period, periods = 1 / self.model.timeline.periods_per_year, calendar - previous
         persistence = self.model.settings.persistence
         kept = 1.0 if persistence is None else persistence ** (period * periods)
-        step = values["calendar_step"] * period**0.5
+        step = self._capped("calendar_step") * period**0.5
         parents = [
             (label(Kind.CALENDAR, previous), kept),
             (label(Kind.SHOCK, calendar), step * values["loading"]),
@@ -218,10 +230,14 @@ class Transition:
         typical = self.model.priors["inflation_step"].median
         if previous is None:
             return Rule([], typical**2 / (1 - INFLATION_KEPT**2))
-        step = np.minimum(self.values["inflation_step"], MOST_TIMES_TYPICAL * typical)
-        variance = step**2 / (1 - INFLATION_KEPT**2)
+        variance = self._capped("inflation_step") ** 2 / (1 - INFLATION_KEPT**2)
         kept = INFLATION_KEPT ** ((calendar - previous) / self.model.timeline.periods_per_year)
         return Rule([(label(Kind.INFLATION, previous), kept)], variance * (1 - kept**2))
+
+    def _capped(self, name: str) -> Value:
+        if self.model.as_in_paper:
+            return self.values[name]
+        return np.minimum(self.values[name], MOST_TIMES_TYPICAL[name] * self.model.priors[name].median)
 
     def _pattern(self, knot: int, previous: int | None) -> Rule:
         """A stationary AR(1) along development: the line's own departure from the smooth curve."""

@@ -48,11 +48,12 @@ PARAMETERS = {
     "cell_noise": Quantity("log", Prior(0.03, 0.4), OFF),
     "outlier_share": Quantity("share", Prior(0.03), OFF),
     "outlier_size": Quantity("log", Prior(10.0), Prior(10.0)),
+    "unusual_curve": Quantity("share", Prior(0.2), OFF),
     "jump_share": Quantity("share", Prior(0.02), OFF),
     "jump_size": Quantity("log", Prior(0.6), Prior(0.7)),
-    "shock_share": Quantity("share", Prior(0.02), OFF),
+    "shock_share": Quantity("share", Prior(0.04), OFF),
     "shock_size": Quantity("log", Prior(0.8), Prior(0.8)),
-    "shock_lasting": Quantity("share", Prior(0.1), Prior(0.1)),
+    "shock_lasting": Quantity("share", Prior(0.05), Prior(0.05)),
     "exposure_doubt": Quantity("log", Prior(0.3), OFF),
 }
 

@@ -45,6 +45,7 @@ def simulate_portfolio(
     are the first origin's factors. The first cell's mean is where a prior curve that peaks at `unit` has it,
     which is how a filter scales a line, so Θ means here what it means there.
     """
+    model = model.without("unusual_curve")  # That allowance is for real books, and draws few that look real.
     given = [parameters] * lines if isinstance(parameters, Mapping) else list(parameters) or [{}] * lines
     volumes = np.full(len(origins), 5 * unit) if exposures is None else exposures
     common, *own = np.random.default_rng(seed).spawn(lines + 1)

@@ -13,13 +13,15 @@ import numpy as np
 
 from filters.arrays import Floats
 from filters.model.glm import Model
+from filters.model.stratified import even_uniforms
 from filters.smc.particles import Posterior
 
 # A diagonal looks like a shock if its total and most of its cells are out by this factor, either way.
 SUSPECT, FEWEST_CELLS = 1.3, 3
 # A trial step of a few particles says how likely a shock is. Under this chance, it is passed over.
 TRIAL_PARTICLES, LEAST_CHANCE = 192, 0.05
-_GOLDEN = (5**0.5 - 1) / 2
+# A fall in payments lasts more often than a rise does: at least this often.
+FALL_LASTS = 0.6
 
 
 class Reading(IntEnum):
@@ -57,8 +59,10 @@ def with_readings(
     """Each particle with a reading, weighted by its prior over its `proposal`; and the variances that follow."""
     share, lasting = model.priors["shock_share"].median, model.priors["shock_lasting"].median
     share /= model.timeline.periods_per_year
+    if (particles.scaling.shock or 1.0) < 1:
+        lasting = max(lasting, FALL_LASTS)
     prior = np.array([1 - share, share * (1 - lasting), share * lasting])
-    even = (random.random() + _GOLDEN * np.arange(len(particles.weights))) % 1
+    even = even_uniforms(len(particles.weights), random)
     readings = np.searchsorted(np.cumsum(proposal)[:-1], even)
     # The weights no longer sum to 1, but they do on average, which keeps the step's likelihood unbiased.
     weights, variance = (

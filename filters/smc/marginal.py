@@ -28,7 +28,7 @@ from filters.smc.observations import (
 from filters.smc.particles import Posterior, thinned
 from filters.smc.seeds import Use, generator
 from filters.smc.state import BeforeStep, Fit, State, Step
-from filters.smc.step import StepInputs, prior, step
+from filters.smc.step import StepInputs, guarded_step, prior, step
 from filters.triangle import exposure
 from filters.triangle.judgement import Judgement
 from filters.triangle.ledger import first_origin
@@ -49,8 +49,8 @@ class Marginal:
         ess = 1.0
         for each in steps:
             with in_background(partial(before_step, fit, each) if before_step else None, self.threads):
-                fit = self.advance(fit, each)
-            ess = min([ess, *(posterior.ess for posterior in fit.posteriors.values())])
+                fit, reached = self._advance(fit, each)
+            ess = min(ess, reached)
         return fit, ess
 
     def trace(self, steps: list[Step]) -> Iterator[Fit]:
@@ -71,7 +71,10 @@ class Marginal:
             )
 
     def advance(self, fit: Fit, cells: Step) -> Fit:
-        """Raises `LateData` if a cell comes too late for the factors that the posteriors still hold."""
+        return self._advance(fit, cells)[0]
+
+    def _advance(self, fit: Fit, cells: Step) -> tuple[Fit, float]:
+        """With the smallest effective sample size. Raises `LateData` if a cell's factors have been pruned."""
         state, now = self.state, max(fit.now, *cells.calendars)
         seen = {
             line: observe(self.model, state.ledger[line], origins, cells.number, self._judgement(line))
@@ -84,7 +87,7 @@ class Marginal:
         ]
         # New lines take their positions by their data, so that renaming one changes no number.
         lines = [*fit.posteriors, *sorted(starting, key=lambda line: (seen[line], line))]
-        posteriors = {}
+        posteriors, ess = {}, 1.0
         for position, line in enumerate(lines):
             random = generator(state.settings.seed, Use.STEP, cells.number, position)
             before, observations = self._scaled(
@@ -96,7 +99,8 @@ class Marginal:
             if len(before.factors):
                 period = now if cells.calendars == [now] and now > fit.now else None
                 before, inputs = self._compared(before, inputs, period, random)
-            after, _ = step(self.model, before, inputs, random, runner(self.threads))
+            after, _, reached = guarded_step(self.model, before, inputs, random, runner(self.threads))
+            ess = min(ess, reached)
             oldest = pruning.oldest_open(self.model, now)
             posteriors[line] = (
                 replace(after, scaling=pruning.without_closed(after.scaling, oldest)) if self.prune else after
@@ -106,7 +110,7 @@ class Marginal:
             posteriors = common_shock.exchange(
                 fit.posteriors, posteriors, informed, np.array(cells.calendars), self.threads
             )
-        return Fit(cells.number, now, posteriors)
+        return Fit(cells.number, now, posteriors), min([ess, *(each.ess for each in posteriors.values())])
 
     def _judgement(self, line: str) -> Judgement:
         return self.state.settings.judgement.about(self.state.portfolio, line)
@@ -178,12 +182,13 @@ class Marginal:
         shocked = inputs._replace(
             terms=inputs.terms.with_factor(code, is_payment), wanted=np.append(inputs.wanted, code)
         )
-        few = thinned(before, calendar_shock.TRIAL_PARTICLES, random)
+        ratio = max(float(actual.sum() / expected.sum()), 1e-9)
+        suspect = replace(before, scaling=msgspec.structs.replace(before.scaling, shock=ratio))
+        few = thinned(suspect, calendar_shock.TRIAL_PARTICLES, random)
         trial, _ = step(model, few, shocked._replace(proposal=np.array([0.5, 0.25, 0.25])), random, runner(1))
         if (proposal := calendar_shock.proposal_after(trial)) is None:
             return before, inputs
-        scaling = msgspec.structs.replace(before.scaling, shock=float(actual.sum() / expected.sum()))
-        return replace(before, scaling=scaling), shocked._replace(proposal=proposal)
+        return suspect, shocked._replace(proposal=proposal)
 
 
 def _without_shock(posterior: Posterior) -> Posterior:

@@ -66,6 +66,6 @@ def thinned(posterior: Posterior, count: int, random: np.random.Generator) -> Po
         weights=np.full(count, 1 / count),
         parameters={name: values[chosen] for name, values in posterior.parameters.items()},
         gaussians=Gaussians(*(each[chosen] for each in posterior.gaussians)),
-        lineage=np.empty((count, 0), dtype=np.int64),
+        lineage=posterior.lineage[chosen],
         readings=posterior.readings_of(chosen),
     )

@@ -1,5 +1,6 @@
 """One step of the marginal filter for one line: resample, propagate, reweight."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,11 +14,14 @@ from filters.model import priors
 from filters.model.dynamics import Transition
 from filters.model.glm import Model, Scaling, Terms
 from filters.smc import calendar_shock, pruning, resampling
-from filters.smc.particles import Posterior
+from filters.smc.particles import Posterior, thinned
 
 SHRINKAGE = 0.8
 # Each resampling adds noise of its own, so it waits until the effective sample size is under this share.
 RESAMPLE_BELOW = 0.45
+# A step that ends under this share is taken again, with enough offspring to make up the loss.
+COLLAPSED = 0.15
+MOST_OFFSPRING, MOST_BYTES = 16, 2**28
 
 
 class StepInputs(NamedTuple):
@@ -29,6 +33,7 @@ class StepInputs(NamedTuple):
     kept: Integers | None  # The factors that later steps need; None for all.
     shocks: Integers  # The calendar periods whose common shocks other lines may yet report on.
     proposal: Floats | None = None  # The shares of the particles that try each reading of a calendar shock.
+    offspring: int = 1  # The step is taken with this many times the particles.
 
 
 def step(
@@ -36,7 +41,7 @@ def step(
 ) -> tuple[Posterior, float]:
     """The posterior after the cells, and the log of their likelihood given all earlier ones."""
     # Resample. The Gaussians stay where they are, and the kernel reads each through its ancestor.
-    particles, ancestors = resample(model, before, random)
+    particles, ancestors = resample(model, before, inputs.offspring, random)
     count, parameters = len(ancestors), particles.parameters
     if inputs.proposal is not None:
         particles, variances = calendar_shock.with_readings(model, particles, inputs.proposal, random)
@@ -66,6 +71,21 @@ def step(
     return replace(particles, factors=factors[keep], weights=weights, gaussians=gaussians), increment
 
 
+def guarded_step(
+    model: Model, before: Posterior, inputs: StepInputs, random: np.random.Generator, run: KernelRunner
+) -> tuple[Posterior, float, float]:
+    """`step`; but if it leaves few particles in play, it is taken again with more, and those are thinned.
+
+    Last comes the effective sample size that it reached, as a share of the particles that are kept.
+    """
+    after, increment = step(model, before, inputs, random, run)
+    offspring = min(math.ceil(1 / after.ess), MOST_OFFSPRING, MOST_BYTES // after.nbytes)
+    if after.ess >= COLLAPSED or offspring < 2:
+        return after, increment, after.ess
+    many, increment = step(model, before, inputs._replace(offspring=offspring), random, run)
+    return thinned(many, len(before.weights), random), increment, min(many.ess * offspring, 1.0)
+
+
 def prior(model: Model, scaling: Scaling, random: np.random.Generator) -> Posterior:
     """Particles that have seen no cell: parameters drawn from their priors, and no factor yet."""
     count = model.settings.particle_count
@@ -79,10 +99,15 @@ def prior(model: Model, scaling: Scaling, random: np.random.Generator) -> Poster
     )
 
 
-def resample(model: Model, posterior: Posterior, random: np.random.Generator) -> tuple[Posterior, Integers]:
-    """Evenly weighted particles with jittered parameters, and each one's ancestor; if the weights are uneven."""
-    count = len(posterior.weights)
-    if posterior.ess >= RESAMPLE_BELOW:
+def resample(
+    model: Model, posterior: Posterior, offspring: int, random: np.random.Generator
+) -> tuple[Posterior, Integers]:
+    """Evenly weighted particles with jittered parameters, and each one's ancestor; if the weights are uneven.
+
+    With more than one `offspring` each, there are that many times the particles.
+    """
+    count = len(posterior.weights) * offspring
+    if posterior.ess >= RESAMPLE_BELOW and offspring == 1:
         return posterior, np.arange(count)
     ancestors = resampling.systematic(posterior.weights, count, random)
     standard = [
@@ -90,7 +115,7 @@ def resample(model: Model, posterior: Posterior, random: np.random.Generator) ->
     ]
     shrinkage = SHRINKAGE if model.settings.shrinkage is None else model.settings.shrinkage
     moved = resampling.jitter(
-        np.reshape(standard, (-1, count)), posterior.weights, ancestors, shrinkage, random
+        np.reshape(standard, (-1, len(posterior.weights))), posterior.weights, ancestors, shrinkage, random
     )
     resampled = replace(
         posterior,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from filters.model.priors import QUANTITIES, Prior
+from filters.model.priors import Prior
 
 PIVOT, CURVE_CORRELATION, SLOPE_KEPT = 2.2, -0.7, 0.97
 NO_EXPOSURE_STEP, NO_EXPOSURE_GROWTH = 1.3, 0.05
@@ -48,7 +48,7 @@ PRIORS = {
     "loading": Prior(0.6),
 }
 # The parts of the model that the reference leaves out.
-SWITCHED_OFF = {name: Prior(0.0) for name in ("shock_share", "systemic_risk") if name in QUANTITIES}
+SWITCHED_OFF = {name: Prior(0.0) for name in ("shock_share", "systemic_risk", "unusual_curve")}
 
 
 class Triangle(NamedTuple):

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy import special, stats
 
 from filters.model.factors import Kind, label
@@ -51,14 +52,14 @@ def settings(data, priors, **changes):
 @pytest.fixture
 def increments(monkeypatch):
     """The log-likelihoods that the filter's steps have returned."""
-    found, step = [], marginal.step
+    found, step = [], marginal.guarded_step
 
     def recorded(*arguments, **keywords):
-        posterior, increment = step(*arguments, **keywords)
+        posterior, increment, ess = step(*arguments, **keywords)
         found.append(increment)
-        return posterior, increment
+        return posterior, increment, ess
 
-    monkeypatch.setattr(marginal, "step", recorded)
+    monkeypatch.setattr(marginal, "guarded_step", recorded)
     return found
 
 
@@ -172,5 +173,40 @@ def test_sampled_jumps_give_the_posterior_of_enumerating_them(periods_per_year, 
         state, _ = run([whole], settings(data, priors, particles=4096, seed=seed))
         means, covariances, log_likelihood = errors(state, increments, data, truth)
         # A particle filter's estimate of the likelihood is unbiased; that of its log is not.
+        runs.append([*means, *np.diag(covariances), np.expm1(log_likelihood)])
+    assert_unbiased(runs, 0.0, resolves=0.1, bias=ROUNDING)
+
+
+def test_sampled_unusual_curves_give_the_mixture_of_both_priors(increments):
+    """The curve rises far more steeply than the usual prior allows."""
+    data, share = triangle(4, times=lambda i, j: (j + 1) ** 2.2), 0.2
+    curve = ("rise", "decay")
+    wide = PRIORS | {name: Prior(PRIORS[name].median, 3 * PRIORS[name].spread) for name in curve}
+    truth = reference.mixture(
+        [(reference.exact(data, PRIORS), 1 - share), (reference.exact(data, wide), share)]
+    )
+    usual, runs = settings(data, PRIORS, particles=2048), []
+    for seed in SEEDS:
+        increments.clear()
+        chosen = replace(usual, seed=seed, priors=usual.priors | {"unusual_curve": Prior(share)})
+        state, _ = run(events(data), chosen)
+        means, covariances, log_likelihood = errors(state, increments, data, truth)
+        runs.append([*means, *np.diag(covariances), np.expm1(log_likelihood)])
+    assert_unbiased(runs, 0.0, resolves=0.1, bias=ROUNDING)
+
+
+def test_a_step_taken_again_with_more_offspring_gives_the_same_posterior(increments, monkeypatch):
+    """Two jumps in a row, of which few particles try both. Every step is taken again."""
+    monkeypatch.setattr("filters.smc.step.COLLAPSED", 1.0)
+    data = triangle(4, times=lambda i, j: 1.8 ** min(i, 2))
+    priors, runs = PRIORS | {"jump_share": Prior(0.05)}, []
+    jumps = reference.subsets(range(1, data.size), 0.05)
+    truth = reference.mixture((reference.exact(data, priors, origins), p) for origins, p in jumps)
+    for seed in SEEDS:
+        increments.clear()
+        state, _ = run(events(data), settings(data, priors, particles=2048, seed=seed))
+        (posterior,) = state.fit.posteriors.values()
+        assert len(posterior.weights) == 2048 and posterior.ess == pytest.approx(1)
+        means, covariances, log_likelihood = errors(state, increments, data, truth)
         runs.append([*means, *np.diag(covariances), np.expm1(log_likelihood)])
     assert_unbiased(runs, 0.0, resolves=0.1, bias=ROUNDING)
