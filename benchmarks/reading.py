@@ -1,13 +1,15 @@
 """Time the reading of claim-level payments against pyarrow's bare parse of the same file.
 
-    python benchmarks/reading.py [--rows 5000000] [--repeats 3] [FILE]
+    python -m benchmarks.reading [--rows 5000000] [--repeats 3] [--against CHECKOUT] [FILE]
 
 Without a file, payments are simulated. Each measurement runs in a process of its own, after a small
-file has been read to pay for the imports; the best of the repeats is shown.
+file has been read to pay for the imports; the best of the repeats is shown. `--against` also times the
+reader of another checkout, in turn with this one's.
 """
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -19,7 +21,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from stream.reading.read import read_table
+from evoreserve import read_table
 
 READERS = {"pyarrow": pyarrow.csv.read_csv, "evoreserve": read_table}
 LINES = np.array(["Motor", "Property", "Liability", "Marine", "Workers"])
@@ -53,10 +55,15 @@ def measure(reader: str, path: str, warm_up: str) -> None:
     print(json.dumps([time.perf_counter() - wall, time.process_time() - cpu, peak]))
 
 
+def run(reader: str, path: Path, warm_up: Path, checkout: Path = Path(__file__).parents[1]) -> list[float]:
+    command = [sys.executable, __file__, "--measure", reader, str(path), str(warm_up)]
+    output = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(checkout)})
+    return [float(figure) for figure in json.loads(output)]
+
+
 def best(reader: str, path: Path, warm_up: Path, repeats: int) -> np.ndarray:
     """The least wall and CPU seconds, and the most bytes."""
-    command = [sys.executable, __file__, "--measure", reader, str(path), str(warm_up)]
-    runs = np.array([json.loads(subprocess.check_output(command)) for _ in range(repeats)])
+    runs = np.array([run(reader, path, warm_up) for _ in range(repeats)])
     figures = np.append(runs[:, :2].min(axis=0), runs[:, 2].max())
     print(
         f"{reader:11}{path.stat().st_size / 1e6:6.0f} MB  wall {figures[0]:6.3f} s  CPU {figures[1]:6.3f} s "
@@ -70,6 +77,7 @@ def main() -> None:
     parser.add_argument("file", nargs="?", type=Path, help="a CSV file of payments")
     parser.add_argument("--rows", type=int, default=5_000_000)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     parser.add_argument("--measure", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
@@ -80,6 +88,17 @@ def main() -> None:
         whole = arguments.file or simulate(Path(folder, "whole.csv"), arguments.rows)
         parsed, read = (best(reader, whole, warm_up, arguments.repeats) for reader in READERS)
         print("Against pyarrow: wall {:.2f} times, CPU {:.2f} times".format(*(read / parsed)))
+        if arguments.against:
+            pairs = [
+                [run("evoreserve", whole, warm_up), run("evoreserve", whole, warm_up, arguments.against)]
+                for _ in range(arguments.repeats)
+            ]
+            own, other = np.min(pairs, axis=0)
+            print(
+                "Against the other checkout: wall {:.2f}, CPU {:.2f}, memory {:.2f} times".format(
+                    *(own / other)
+                )
+            )
         if not arguments.file:
             tenth = best(
                 "evoreserve",

@@ -170,7 +170,7 @@ def _parse_fast(
         parsed = pyarrow.csv.read_csv(
             file,
             pyarrow.csv.ReadOptions(
-                column_names=names, skip_rows_after_names=table.first_row - 1, block_size=2**20
+                column_names=names, skip_rows_after_names=table.first_row - 1, block_size=2**22
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=table.delimiter, newlines_in_values=True, ignore_empty_lines=False

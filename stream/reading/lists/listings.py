@@ -174,7 +174,7 @@ def _form(listing: Listing, by_payment: bool, options: ReadOptions) -> Form:
             return "running totals"
         # One config file may say `cumulative` for triangles and be used for lists of payments too.
         steps = _first_steps(listing)
-        grows = len(steps) and (steps < 0).mean() <= (0.1 if kind else 0.03) and (steps > 0).mean() >= 0.5
+        grows = len(steps) and (steps < 0).mean() <= (0.1 if kind else 0.03) and (steps > 0).mean() >= 0.3
         # Month ends headed only `Date`, with reserves beside amounts that never fall, are valuations.
         closes = words(records.header("payment")) == "date" and all(
             (moment := read_moment(text) or read_moment(text, "month-first")) and moment.closes_month

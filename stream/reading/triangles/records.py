@@ -297,7 +297,8 @@ def _valuation_of(table: Table, options: ReadOptions) -> str:
     if options.valuation is None:
         raise InputError(
             f"{table.place}: it lists claims, but no column dates their amounts. Name one with --column "
-            "payment=HEADER or --column valuation=HEADER, or give the date of the list with --valuation."
+            "valuation=HEADER if they are paid to date or --column payment=HEADER if each is a payment, or give "
+            "the date of the list with --valuation."
         )
     return str(options.valuation)
 

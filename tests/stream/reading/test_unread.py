@@ -70,6 +70,12 @@ def test_each_cure_in_a_refusal_leads_to_its_right_figure(file, totals):
     assert [paid_with(content, *cure) for cure in cures(said(content, status=2))] == totals
 
 
+def test_a_loss_run_is_not_added_up_when_its_valuations_are_named_as_payment_dates():
+    content, misnamed = (FOLDER / "lossrun_a.csv").read_bytes(), ["--column", "payment=eval_date"]
+    assert "Give --cumulative for the first" in said(content, *misnamed, status=2)
+    assert paid_with(content, *misnamed, "--cumulative") == CASES["lossrun_a.csv"]["paid"]
+
+
 def test_the_result_and_the_report_say_what_was_projected(tmp_path):
     told = "what is projected is claim counts"
     result = json.loads(run("estimate", FOLDER / "count_only_a.csv", "--json", *FEW).stdout)
