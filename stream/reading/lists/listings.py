@@ -173,8 +173,9 @@ def _form(listing: Listing, by_payment: bool, options: ReadOptions) -> Form:
         if amounts_named(header):
             return "running totals"
         # One config file may say `cumulative` for triangles and be used for lists of payments too.
+        # A pension that rises once in twelve payments is no running total.
         steps = _first_steps(listing)
-        grows = len(steps) and (steps < 0).mean() <= (0.1 if kind else 0.03) and (steps > 0).mean() >= 0.3
+        grows = len(steps) and (steps < 0).mean() <= (0.1 if kind else 0.03) and (steps > 0).mean() >= 0.1
         # Month ends headed only `Date`, with reserves beside amounts that never fall, are valuations.
         closes = words(records.header("payment")) == "date" and all(
             (moment := read_moment(text) or read_moment(text, "month-first")) and moment.closes_month

@@ -60,6 +60,12 @@ def test_other_codes_are_all_payments(header, codes):
     assert read_totals(text([["Claim", "Loss Date", "Paid Date", header, "Amount"], *rows])) == PAID_ONLY
 
 
+def test_pensions_that_never_fall_are_still_payments():
+    months = [(year, month) for year in YEARS[:3] for month in range(1, 13)]
+    rows = [[claim, "2016-01-05", f"{year}-{month:02}-15", year] for claim in "AB" for year, month in months]
+    assert read_totals(text([["Claim", "Loss Date", "Paid Date", "Amount"], *rows]))[0] == 24 * sum(YEARS[:3])
+
+
 def loss_runs(headers, amounts):
     rows = (
         [claim.name, claim.accident, day, *amounts(paid, case)] for claim, day, paid, case in MOTOR.runs()
