@@ -3,9 +3,9 @@
     python -m benchmarks.service [--portfolios 1000] [--years 20] [--particles N] [--scenarios N]
 
 Clients post a diagonal of each one-line portfolio in turn, year after year, to `evoreserve serve` on loopback.
-That order is the cache's worst case: once the states outgrow it, every event reads a checkpoint and writes
+That order is the cache's worst case: each event whose state does not fit reads a checkpoint and writes
 one. After each year the daemon is suspended, and a sample of the same events goes through `update` in this
-process, on as many threads as there are clients. The store needs about 27 MB a portfolio by default.
+process, on as many threads as there are clients. The store needs about 7 MB a portfolio by default.
 """
 
 import argparse
