@@ -21,10 +21,11 @@ UNEXPOSED_STEP, UNEXPOSED_GROWTH = 1.3, 0.05
 INFLATION_KEPT = 0.97  # A year later.
 # The largest steps, against their priors' medians. A larger one in the rate of inflation would let a noisy book's
 # last diagonals be carried on as a trend. A larger calendar step is left to `filters.smc.calendar_shock`.
-MOST_TIMES_TYPICAL = {"inflation_step": 8.0, "calendar_step": 4.0}
+MOST_TIMES_TYPICAL = {"inflation_step": 8.0, "calendar_step": 3.0}
 # Between the priors of rise and decay. A curve that climbs steeply falls steeply too, which a young book cannot show.
 CURVE_CORRELATION = -0.7
-UNUSUAL_SPREAD = 3.0  # Times the priors' own.
+FAVOUR = 5.0  # On the odds that a particle tries a jump or an unusual curve.
+UNUSUAL_SPREAD = 4.0  # Times the priors' own.
 
 
 class LateData(Exception):
@@ -38,7 +39,10 @@ class Rule(NamedTuple):
 
 
 class Transition:
-    """The new factors that extend the factors `live` to hold some wanted ones."""
+    """The new factors that extend the factors `live` to hold some wanted ones.
+
+    With `favour_rare`, more particles try a rare event than its chance, and `importance` makes up for that.
+    """
 
     def __init__(
         self,
@@ -48,12 +52,15 @@ class Transition:
         live: Integers,
         particles: int,
         random: np.random.Generator,
+        favour_rare: bool = False,
     ) -> None:
         self.model, self.scaling, self.particles, self.random = model, scaling, particles, random
         self.values = {**model.fixed, **parameters}
         self.positions = {code: position for position, code in enumerate(live.tolist())}
         self.latest = dict(split(code) for code in self.positions)
         self.rules: list[Rule] = []
+        self.favour_rare = favour_rare
+        self.importance: Value = 1.0
 
     @property
     def factors(self) -> Integers:
@@ -154,8 +161,14 @@ class Transition:
         """On the variances of the first rise and decay. A few particles allow for a curve far from the usual ones."""
         if not self.model.has("unusual_curve"):
             return 1.0
-        is_unusual = even_uniforms(self.particles, self.random) < self.values["unusual_curve"]
-        return np.where(is_unusual, UNUSUAL_SPREAD**2, 1.0)
+        return np.where(self._happens(self.values["unusual_curve"]), UNUSUAL_SPREAD**2, 1.0)
+
+    def _happens(self, chance: Value) -> np.ndarray:
+        odds = FAVOUR if self.favour_rare else 1.0
+        scale = 1 + (odds - 1) * np.minimum(chance, 1.0)
+        happens: np.ndarray = even_uniforms(self.particles, self.random) < odds * chance / scale
+        self.importance = self.importance * np.where(happens, scale / odds, scale)
+        return happens
 
     def _walk(
         self, kind: Kind, previous: int | None, years: float, variance: Value, drift: Kind | None
@@ -201,7 +214,7 @@ class Transition:
         if kind == Kind.LEVEL:
             variance = variance + volume.level_sd**2
         if self.model.has("jump_share") and previous is not None:
-            jumps = even_uniforms(self.particles, self.random) < values["jump_share"] * years
+            jumps = self._happens(values["jump_share"] * years)
             variance = variance + jumps * values["jump_size"] ** 2
         return self._walk(kind, previous, years, variance, Kind.GROWTH)
 

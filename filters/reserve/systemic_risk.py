@@ -18,7 +18,7 @@ INFLATION, SYSTEMIC = 0, 1
 TYPICAL_ERROR = 0.28
 MOST_TIMES_TYPICAL = 3.5
 # The part of it that the case view has of its own, since case reserves already hold much of what is to change.
-WITH_CASE_RESERVES = 0.55
+WITH_CASE_RESERVES = 0.75
 
 
 class FutureEffect(NamedTuple):

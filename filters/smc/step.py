@@ -20,7 +20,7 @@ SHRINKAGE = 0.8
 # Each resampling adds noise of its own, so it waits until the effective sample size is under this share.
 RESAMPLE_BELOW = 0.45
 # A step that ends under this share is taken again, with enough offspring to make up the loss.
-COLLAPSED = 0.15
+COLLAPSED = 0.25
 MOST_OFFSPRING, MOST_BYTES = 16, 2**28
 
 
@@ -48,7 +48,9 @@ def step(
         parameters = parameters | variances
 
     # Propagate: the factors of a new origin and a new calendar period follow from the earlier ones.
-    transition = Transition(model, particles.scaling, parameters, particles.factors, count, random)
+    transition = Transition(
+        model, particles.scaling, parameters, particles.factors, count, random, favour_rare=True
+    )
     factors = transition.extend(inputs.wanted).factors
     keep = pruning.survivors(factors, inputs.kept, inputs.shocks)
 
@@ -67,7 +69,7 @@ def step(
         gaussians,
         log_likelihoods,
     )
-    weights, increment = resampling.reweight(particles.weights, log_likelihoods)
+    weights, increment = resampling.reweight(particles.weights * transition.importance, log_likelihoods)
     return replace(particles, factors=factors[keep], weights=weights, gaussians=gaussians), increment
 
 

@@ -181,7 +181,7 @@ def test_sampled_unusual_curves_give_the_mixture_of_both_priors(increments):
     """The curve rises far more steeply than the usual prior allows."""
     data, share = triangle(4, times=lambda i, j: (j + 1) ** 2.2), 0.2
     curve = ("rise", "decay")
-    wide = PRIORS | {name: Prior(PRIORS[name].median, 3 * PRIORS[name].spread) for name in curve}
+    wide = PRIORS | {name: Prior(PRIORS[name].median, 4 * PRIORS[name].spread) for name in curve}
     truth = reference.mixture(
         [(reference.exact(data, PRIORS), 1 - share), (reference.exact(data, wide), share)]
     )
