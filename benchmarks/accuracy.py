@@ -1,6 +1,6 @@
 """Score the default model on real and published squares, through the `evoreserve` command.
 
-    python benchmarks/accuracy.py DATA [meyers learnt cas stability quarterly] [-- FLAGS]
+    python -m benchmarks.accuracy DATA [meyers cas young learnt stability quarterly] [-- FLAGS]
 
 docs/accuracy.md says what the folder DATA holds. FLAGS, such as --particles 256, go to every command.
 """
@@ -9,6 +9,7 @@ import csv
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -17,8 +18,9 @@ import numpy as np
 
 from evoreserve.api.estimate import prepare
 from evoreserve.config import Config
+from evoreserve.evaluation.backtest import BANDS, band_of
 from evoreserve.evaluation.holdout import Holdout
-from evoreserve.evaluation.scores import Score, combine
+from evoreserve.evaluation.scores import Score, combine, score_lognormal
 from filters.fit import fit_cells
 from filters.kernels.runtime.threads import each_in_parallel
 from filters.reserve.cells import FutureCells, forecast_lines, outstanding
@@ -28,6 +30,8 @@ from stream.validation import validate
 
 LINES = ("comauto", "othliab", "ppauto", "wkcomp")
 ALL_LINES = (*LINES, "medmal", "prodliab")
+STEADY = list(BANDS)[:2]
+BASES = {"with case reserves": (), "paid only": ("--paid-only",)}
 # Kuo (2019), DeepTriangle: a deep learning approach to loss reserving. It also uses case reserves.
 DEEP_TRIANGLE = {"comauto": 0.043, "othliab": 0.109, "ppauto": 0.025, "wkcomp": 0.046}
 
@@ -62,26 +66,35 @@ def rows_of(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
+def published_csr(row: dict[str, str]) -> Score:
+    """Meyers' own percentile, and the CRPS of a lognormal with his mean and standard error."""
+    score = score_lognormal(0.0, *(float(row[key]) for key in ("csr_ultimate", "csr_se", "outcome")))
+    return msgspec.structs.replace(score, percentile=float(row["csr_percentile"]) / 100)
+
+
 def meyers(data: Path) -> None:
-    trials = backtest(data / "cas/meyers200.csv", 1997)
-    compare("Meyers' 200", trials)
-    for line in LINES:
-        compare(line, [each for each in trials if each.portfolio.startswith(line)])
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "calm.toml").write_text("priors.systemic_risk = { median = 0.0 }")
-        calm = backtest(data / "cas/meyers200.csv", 1997, "--config", f"{folder}/calm.toml")
-    show("Without systemic risk", (each.run_off.model for each in calm))
-    for year in (1988, 1989, 1992):
-        young = backtest(data / "cas/meyers200.csv", year)
-        show(f"As of {year}", (each.run_off.model for each in young))
-    steps = [step for each in trials for step in each.next_diagonals if step.mack]
-    show("Each step's next diagonal", (step.model for step in steps))
-    show("  Mack", (step.mack for step in steps))
+    for basis, flags in BASES.items():
+        trials = backtest(data / "cas/meyers200_incurred.csv", 1997, *flags)
+        compare(f"Meyers' 200, {basis}", trials)
+        for line in LINES:
+            show(f"  {line}", (each.run_off.model for each in trials if each.portfolio.startswith(line)))
+        steps = [step for each in trials for step in each.next_diagonals if step.mack]
+        show("  Each step's next diagonal", (step.model for step in steps))
+    show("  Mack's next diagonal", (step.mack for step in steps))
+    show("Incurred chain ladder", filter(None, (each.run_off.incurred_chain_ladder for each in trials)))
+    show("CSR (no reserve MAPE)", map(published_csr, rows_of(data / "cas/meyers200_published.csv")))
+
+
+def young(data: Path) -> None:
+    for basis, flags in BASES.items():
+        trials = backtest(data / "cas/meyers200_incurred.csv", "1988,1989,1992", *flags)
+        for year in sorted({each.as_of for each in trials}):
+            show(f"As of {year}, {basis}", (each.run_off.model for each in trials if each.as_of == year))
 
 
 def learnt(data: Path) -> None:
-    """Each line of business learns from its own fifty upper triangles; and then all learn together."""
-    header, *rows = (data / "cas/meyers200.csv").read_text().splitlines()
+    """Each line of business learns from its own fifty upper triangles."""
+    header, *rows = (data / "cas/meyers200_incurred.csv").read_text().splitlines()
     trials = []
     with tempfile.TemporaryDirectory() as folder:
         book, priors = Path(folder, "book.csv"), Path(folder, "priors.toml")
@@ -90,33 +103,59 @@ def learnt(data: Path) -> None:
             evoreserve("learn-priors", book, "--as-of", 1997, "--out", priors)
             trials += backtest(book, 1997, "--config", priors)
         show("Meyers' 200, with each line's priors", (each.run_off.model for each in trials))
-        evoreserve("learn-priors", data / "cas/meyers200.csv", "--as-of", 1997, "--out", priors)
-        trials = backtest(data / "cas/meyers200.csv", 1997, "--config", priors)
-        show("  with one set for all", (each.run_off.model for each in trials))
 
 
 def cas(data: Path) -> None:
-    trials = {
-        f"{line}-{each.portfolio.split()[0]}": each
-        for line in ALL_LINES
-        for each in backtest(data / f"cas/{line}_pos.csv", 1997)
-    }
-    sound = [
-        each
-        for each in trials.values()
-        if each.run_off and np.isfinite(msgspec.structs.astuple(each.run_off.model)).all()
-    ]
-    print(f"{len(sound)} of {len(trials)} squares have a finite forecast")
-    chosen = {row["portfolio"] for row in rows_of(data / "cas/meyers200.csv")}
-    compare(
-        "The other squares that Mack can fit", (each for name, each in trials.items() if name not in chosen)
-    )
-    groups = rows_of(data / "cas/meyers200_first_edition_groups.csv")
-    for line, published in DEEP_TRIANGLE.items():
-        scores = combine(
-            [trials[f"{line}-{row['Group']}"].run_off.model for row in groups if row["lob"] == line]
+    for basis, flags in BASES.items():
+        print(basis.capitalize())
+        trials = {
+            f"{line}-{each.portfolio.split()[0]}": each
+            for line in ALL_LINES
+            for each in backtest(data / f"cas/{line}_pos.csv", 1997, *flags)
+        }
+        scores = [each.run_off.model for each in trials.values() if each.run_off]
+        finite = sum(np.isfinite(msgspec.structs.astuple(each)).all() for each in scores)
+        print(f"{finite} of {len(trials)} squares have a finite forecast")
+        far = sum(each.mean > 3 * each.outcome > 0 for each in scores)
+        print(f"{far} ultimates are over three times a positive outcome")
+        chosen = {row["portfolio"] for row in rows_of(data / "cas/meyers200.csv")}
+        compare("The others that Mack can fit", (each for name, each in trials.items() if name not in chosen))
+        groups = rows_of(data / "cas/meyers200_first_edition_groups.csv")
+        for line, published in DEEP_TRIANGLE.items():
+            first = [trials[f"{line}-{row['Group']}"].run_off.model for row in groups if row["lob"] == line]
+            print(
+                f"First edition's groups, {line}: MAPE {combine(first).mape:.1%}; DeepTriangle {published:.1%}"
+            )
+        by_steadiness("Every square with a band", trials.values())
+        whole = with_positive_amounts(data)
+        by_steadiness("With positive premium and paid", (trials[name] for name in whole))
+
+
+def with_positive_amounts(data: Path) -> set[str]:
+    """The squares in which every premium, and every known paid to date, is positive."""
+    lowest: dict[str, float] = defaultdict(lambda: np.inf)
+    for line in ALL_LINES:
+        for row in rows_of(data / f"cas/{line}_pos.csv"):
+            if int(row["DevelopmentYear"]) <= 1997:
+                name = f"{line}-{row['GRCODE']}"
+                amounts = (float(x) for key, x in row.items() if key.startswith(("CumPaid", "EarnedPremNet")))
+                lowest[name] = min(lowest[name], *amounts)
+    return {name for name, amount in lowest.items() if amount > 0}
+
+
+def by_steadiness(title: str, trials: Iterable[Holdout]) -> None:
+    bands = defaultdict(list)
+    for each in trials:
+        if each.run_off and (band := band_of(each.run_off)):
+            bands["under 12%" if band in STEADY else band].append(each.run_off.model)
+    print(title)
+    for band, scores in sorted(bands.items()):
+        each = combine(scores)
+        print(
+            f"  {band:<12}{each.count:>5}  inside 50% {each.coverage_50:.3f}  inside 90% {each.coverage:.3f}  "
+            f"CV {each.cv:.3f}  log-SD of the error {each.error_log_sd:.3f}",
+            flush=True,
         )
-        print(f"First edition's groups, {line}: MAPE {scores.mape:.1%}; DeepTriangle {published:.1%}")
 
 
 def stability(data: Path) -> None:
@@ -145,7 +184,7 @@ def quarterly(data: Path) -> None:
         compare(environment, [each for each in trials if each.portfolio.startswith(environment)])
 
 
-PARTS = {part.__name__: part for part in (meyers, learnt, cas, stability, quarterly)}
+PARTS = {part.__name__: part for part in (meyers, cas, young, learnt, stability, quarterly)}
 
 if __name__ == "__main__":
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)

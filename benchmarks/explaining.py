@@ -14,7 +14,7 @@ from evoreserve import Cell, Event, Settings, State, update
 from filters.fit import changes_in, steps_of
 from filters.monitoring.actual_vs_expected import Monitor
 from filters.monitoring.alerts import alerts
-from filters.monitoring.movement import movement
+from filters.monitoring.movement import Position, movement
 from filters.reserve.forecast import forecast
 from stream.events.diagonals import split
 from stream.validation import validate
@@ -48,7 +48,11 @@ def measure(origins: int) -> None:
     def explain() -> object:
         monitor = Monitor(before)
         monitor.before_step(replace(before, ledger=changes.ledger), before.fit, step)
-        return monitor.actual_vs_expected(), alerts(monitor, outlook), movement(before, after, changes)
+        return (
+            monitor.actual_vs_expected(),
+            alerts(monitor, outlook),
+            movement(Position(before), Position(after)),
+        )
 
     part, whole = least_cpu_time(explain, 50), least_cpu_time(lambda: update(before, latest, 1), 10)
     print(

@@ -1,8 +1,10 @@
 """What an update costs beside a refit, and how that cost grows. Every figure is a ratio from this one run.
 
-    python -m benchmarks.speed [peers threads seeds start blas growth stream monthly]
+    python -m benchmarks.speed [peers case threads seeds start blas growth stream monthly]
 
 It needs the `dev` extra, and a quiet machine. Settings are the defaults unless a line says otherwise.
+NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma holds Numba to AVX2. With EVORESERVE_AGAINST naming a folder
+that holds another version's source, `monthly` times that version too.
 """
 
 import json
@@ -53,15 +55,17 @@ def all_but_last(table: Event) -> tuple[Event, Event]:
     return replace(table, cells=tuple(cell for each in earlier for cell in each.cells)), latest
 
 
-def last_step(size: int, lines: int = 1, months: int = 12, **changes) -> tuple[State, Event]:
-    history, latest = all_but_last(typical_triangle(size, lines, months))
+def last_step(
+    size: int, lines: int = 1, months: int = 12, case_reserves: bool = False, **changes
+) -> tuple[State, Event]:
+    history, latest = all_but_last(typical_triangle(size, lines, months, case_reserves))
     return update(State("default", Settings(horizon=size, **changes)), history)[0], latest
 
 
 def stored_event(table: Event, size: int) -> float:
     history, latest = all_but_last(table)
     times = []
-    for _ in range(5):
+    for _ in range(11):
         with tempfile.TemporaryDirectory() as folder, Book(folder, horizon=size) as book:
             book.send(history)
             times.append(seconds(lambda book=book: book.send(latest), 1))
@@ -86,10 +90,21 @@ def bootstrap(table: Event, repeats: int) -> float:
 def peers() -> None:
     for size, months, repeats in ((10, 12, 5), (40, 3, 1)):
         table = typical_triangle(size, 1, months)
-        ours, theirs = stored_event(table, size), bootstrap(table, repeats)
+        theirs = bootstrap(table, repeats)
+        print(f"{size}×{size}: a bootstrap refit {theirs:.2f} s")
+        for title, each in (("paid", table), ("with case reserves", typical_triangle(size, 1, months, True))):
+            ours = stored_event(each, size)
+            print(f"  a stored event, {title}: {ours * 1e3:.1f} ms: {theirs / ours:.0f} times")
+
+
+def case() -> None:
+    for size, months in ((10, 12), (40, 3)):
+        steps = [last_step(size, 1, months, case_reserves) for case_reserves in (False, True)]
+        paid, both = in_turn(*(partial(update, *each) for each in steps), repeats=31)
+        without, within = (len(checkpoint_format.dump(update(*each)[0])) for each in steps)
         print(
-            f"{size}×{size}: a stored event {ours * 1e3:.0f} ms, "
-            f"a bootstrap refit {theirs:.2f} s: {theirs / ours:.0f} times"
+            f"{size}×{size}: case reserves add {both / paid - 1:.0%} to the time, "
+            f"and {within / without - 1:.1%} to a checkpoint of {without / 1e6:.1f} MB"
         )
 
 
@@ -166,7 +181,7 @@ def blas() -> None:
 def growth() -> None:
     cases = {
         "10×10, 1 line": (10, 1, 12, {}),
-        "10×10, 768 particles": (10, 1, 12, {"particles": 768}),
+        "10×10, 384 particles": (10, 1, 12, {"particles": 384}),
         "10×10, 12,288 particles": (10, 1, 12, {"particles": 12_288}),
         "10×10, 2 lines": (10, 2, 12, {}),
         "10×10, 20 lines": (10, 20, 12, {}),
@@ -209,17 +224,19 @@ def monthly() -> None:
     ]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "monthly.csv").write_text("\n".join(["origin,development,incremental", *rows]))
-        begun = time.perf_counter()
-        child = subprocess.Popen(
-            [COMMAND, "estimate", f"{folder}/monthly.csv", "--json"], stdout=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-    print(
-        f"120×120 monthly: exit {status}, {time.perf_counter() - begun:.0f} s, {usage.ru_maxrss / 1e6:.2f} GB at most"
-    )
+        for source in filter(None, [".", os.environ.get("EVORESERVE_AGAINST")]):
+            command = [sys.executable, "-m", "evoreserve", "estimate", "--json"]
+            quietly = {"cwd": source, "env": os.environ | {"PYTHONPATH": "."}, "stdout": subprocess.DEVNULL}
+            subprocess.run([*command, ONTARIO], check=True, **quietly)  # It compiles the kernels.
+            begun = time.perf_counter()
+            _, status, usage = os.wait4(
+                subprocess.Popen([*command, f"{folder}/monthly.csv"], **quietly).pid, 0
+            )
+            taken, memory = time.perf_counter() - begun, usage.ru_maxrss / 1e6
+            print(f"120×120 monthly, from {source}: exit {status}, {taken:.1f} s, {memory:.2f} GB at most")
 
 
-PARTS = {part.__name__: part for part in (monthly, peers, threads, seeds, start, blas, growth, stream)}
+PARTS = {part.__name__: part for part in (monthly, peers, case, threads, seeds, start, blas, growth, stream)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

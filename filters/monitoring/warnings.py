@@ -137,6 +137,15 @@ def _about_coverage(model: Model, rows: Rows, oldest: int, now: int) -> Iterator
         )
     elif furthest < horizon:
         yield f"The data ends at development {furthest}; from there to {horizon} the curve is extrapolated."
+    if young := [
+        i
+        for i, j in reached.items()
+        if j <= horizon and 12 * model.ages[j - 1] < timeline.origin_months - 0.5
+    ]:
+        yield (
+            f"Origin {some_of([*map(timeline.origin_label, young)])} has not ended. Its reserve is for the whole "
+            "period, with the claims that have yet to occur."
+        )
     behind = [i for i, j in reached.items() if j < min(horizon, furthest) and timeline.calendar(i, j) < now]
     if overdue := [timeline.origin_label(origin) for origin in behind if origin >= oldest]:
         yield (
