@@ -204,9 +204,9 @@ def test_a_step_taken_again_with_more_offspring_gives_the_same_posterior(increme
     truth = reference.mixture((reference.exact(data, priors, origins), p) for origins, p in jumps)
     for seed in SEEDS:
         increments.clear()
-        state, _ = run(events(data), settings(data, priors, particles=2048, seed=seed))
+        state, _ = run(events(data), settings(data, priors, particles=8192, seed=seed))
         (posterior,) = state.fit.posteriors.values()
-        assert len(posterior.weights) == 2048 and posterior.ess == pytest.approx(1)
+        assert len(posterior.weights) == 8192 and posterior.ess == pytest.approx(1)
         means, covariances, log_likelihood = errors(state, increments, data, truth)
         runs.append([*means, *np.diag(covariances), np.expm1(log_likelihood)])
     assert_unbiased(runs, 0.0, resolves=0.1, bias=ROUNDING)
