@@ -1,4 +1,4 @@
-"""Each triangle here has no noise and one thing planted in it, which must be named as the cause of the gap."""
+"""Each triangle here has one thing planted in it, which must be named as the cause of the gap."""
 
 import math
 
@@ -33,8 +33,11 @@ def evidence_of(change=lambda i, j: 1.0, case=None, **settings):
 
 
 def large_claim(i, j):
-    """Later cells of its own origin, and of later origins, show that it was chance."""
-    return 6 if (i, j) == (6, 2) else 1
+    """Later cells of its own origin, and of later origins, show that it was chance.
+
+    The other cells are 15% high or low, since in a triangle with no noise nothing can be chance.
+    """
+    return (6 if (i, j) == (6, 2) else 1) * (1 + 0.15 * (-1) ** (i + j * (j - 1) // 2))
 
 
 EXCLUDED = Judgement(exclude=(Exclusion(origin=2007, development=2),))

@@ -9,7 +9,7 @@ import pytest
 from fastapi import APIRouter
 from prometheus_client.parser import text_string_to_metric_families
 
-import stream.daemon.service
+import stream.daemon.recovery
 from filters.errors import InputError
 from state_store.disk import DiskStorage
 from stream.daemon.service import Daemon
@@ -163,7 +163,7 @@ def test_an_added_router_comes_before_the_names_and_shares_the_errors(service):
 
 def test_readiness_waits_for_the_kernels_and_a_stop_ends_the_streams(tmp_path, monkeypatch):
     compiled = threading.Event()
-    monkeypatch.setattr(stream.daemon.service, "warm_up", lambda *_: compiled.wait(60))
+    monkeypatch.setattr(stream.daemon.recovery, "warm_up", lambda *_: compiled.wait(60))
     daemon = Daemon(opened(tmp_path))
     http = Http(daemon, listen("127.0.0.1", 0, None))
     with ThreadPoolExecutor(1) as pool, client_of(http.url) as client:
