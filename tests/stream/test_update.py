@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import itertools
 import math
 import random
@@ -215,3 +216,22 @@ def test_a_bad_event_is_refused_with_its_id_and_cause(words):
 def test_a_state_too_large_for_memory_is_refused_before_it_is_made():
     with pytest.raises(InputError, match="GB of memory"):
         update(State("default", Settings(particles=1_000_000)), ontario())
+
+
+@pytest.mark.parametrize(
+    ("stored", "sent", "is_restated"),
+    [
+        (6657525.651899399, 6657525.6518994, False),  # Payments added as floats, and as decimals.
+        (math.fsum([0.1234567, 0.2345679, -0.3580246]), 0.0, False),
+        (1234.5678901234567, 1234.56789012346, False),  # Through a spreadsheet.
+        (1e11, 1e11 + 0.01, True),
+        (0.0, 0.01, True),
+    ],
+)
+def test_rounding_in_the_last_digits_restates_nothing_and_a_cent_does(stored, sent, is_restated):
+    assert stored != sent
+    cells = [Cell(origin=1, development=j, incremental=x) for j, x in enumerate([5e6, stored], 1)]
+    basis, incoming = validate(State("default", quick()), event(cells))
+    basis = dataclasses.replace(basis, ledger=changes_in(basis, incoming).ledger)
+    changes = changes_in(*validate(basis, event([replace(cells[1], incremental=sent)])))
+    assert bool(changes) == (changes.ledger != basis.ledger) == is_restated
