@@ -56,6 +56,8 @@ def mistake_in(state: State, changes: Changes) -> str | None:
     for line, cells in paid.items():
         before, after = state.ledger.get(line, {}), changes.ledger[line]
         found += [_too_large(timeline, line, before, after, cells), _too_small(line, before, after, cells)]
+    for line, cells in _by_line(changes.restated).items():
+        found.append(_restated_too_small(timeline, line, state.ledger[line], changes.ledger[line], cells))
     for line, cells in case.items():
         found.append(_case_too_large(timeline, line, state.ledger.get(line, {}), changes.ledger[line], cells))
     return next(filter(None, found), None)
@@ -189,6 +191,31 @@ def _too_small(line: str, before: Rows, after: Rows, cells: list[tuple[int, int]
     return (
         f"in line {line!r}, paid to date of {len(fallen)} origins falls from {_money(old)} to {_money(new)}. "
         "The unit may be wrong."
+    )
+
+
+def _restated_too_small(
+    timeline: Timeline, line: str, before: Rows, after: Rows, cells: list[tuple[int, int]]
+) -> str | None:
+    """A whole triangle in a wrong unit comes oldest first, so that no one event of it looks like `_too_small`.
+
+    A correction brings a cell back to the size of the next origin's, and does not take it far below that.
+    """
+    fallen = []
+    for i, j in cells:
+        cumulative = next(each.cumulative for each in after[i].entries if each.development == j)
+        new, old, neighbour = (
+            next((e.paid if cumulative else e.amount for e in row.increments if e.development == j), 0.0)
+            for row in (after[i], before[i], before.get(i + 1, Row()))
+        )
+        if 0 < new < min(old, neighbour) / TIMES:
+            fallen.append((old, new, i, j))
+    if len(fallen) < SEVERAL:
+        return None
+    old, new, i, j = max(fallen)
+    return (
+        f"line {line!r}, origin {timeline.origin_label(i)}, development {j} is restated from {_money(old)} to "
+        f"{_money(new)}, and {len(fallen) - 1} more cells fall likewise. The unit may be wrong."
     )
 
 

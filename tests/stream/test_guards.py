@@ -63,6 +63,15 @@ def test_a_mistake_inside_a_first_whole_triangle_is_refused():
         after(event(cells))
 
 
+@pytest.mark.parametrize("by", ["diagonal", "row"])
+@pytest.mark.parametrize("known", [ontario(), event(triangle())], ids=["cumulative", "incremental"])
+def test_a_whole_triangle_that_comes_again_in_thousands_is_refused(known, by):
+    form = "incremental" if known.cells[0].cumulative is None else "cumulative"
+    wrong = split(changed(lambda c: {form: c.amount / 1000}, known), by)
+    with pytest.raises(Implausible, match=r"is restated from.*--confirm"):
+        after(known, *wrong)
+
+
 def test_the_correction_of_a_confirmed_mistake_passes():
     wrong = replace(MISTAKES["times the most"], confirm=True)
     assert after(*EARLIER, wrong, LAST).ledger == after(*EARLIER, LAST).ledger
