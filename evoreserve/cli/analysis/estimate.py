@@ -23,4 +23,4 @@ def command(file: str, as_of: str | None, as_json: bool, config: Config) -> None
     else:
         with progress_bar("Steps") as on_step:
             results = iter(list(estimates(events, settings, config.threads, on_step)))
-    print_results(results, as_json)
+    print_results(results, as_json, reading.warnings)

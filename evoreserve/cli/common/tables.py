@@ -1,6 +1,6 @@
 """Results on standard output: tables for people, or JSON lines."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 
 import click
@@ -13,6 +13,7 @@ from rich.text import Text
 from evoreserve.cli.common.console import printable
 from evoreserve.output.text import decimals_of, findings, has_case_reserves, summary_figures, summary_headers
 from filters.number_format import decimals_for as decimals_for
+from filters.number_format import some_of
 from filters.results import Result
 
 # Above this many rows of origins, a result is shown by line alone.
@@ -48,12 +49,14 @@ def print_table(
     Console(width=10_000, highlight=False).print(table)
 
 
-def print_results(results: Iterable[Result], as_json: bool) -> None:
+def print_results(results: Iterable[Result], as_json: bool, said: Collection[str] = ()) -> None:
+    """`said` are the warnings that standard error has given already. JSON still holds them."""
     if as_json:
         print_json(results)
         return
     for result in results:
         _print_result(result)
+        _print_notices(result, said)
 
 
 def _print_result(result: Result) -> None:
@@ -77,19 +80,19 @@ def _print_result(result: Result) -> None:
         totals=by_origin <= ORIGIN_ROWS,
     )
     click.echo("\n" + "\n".join(map(printable, findings(result))))
-    _print_notices(result)
 
 
-def _print_notices(result: Result) -> None:
+def _print_notices(result: Result, said: Collection[str]) -> None:
     for alert in result.alerts[:MOST_ALERTS]:
         click.echo(f"Alert: {printable(alert.message)}")
     if len(result.alerts) > MOST_ALERTS:
         click.echo(f"There are {len(result.alerts) - MOST_ALERTS} more alerts, which --json gives.")
     for warning in result.warnings:
-        click.echo(f"Warning: {printable(warning)}")
+        if warning not in said:
+            click.echo(f"Warning: {printable(warning)}")
 
 
-def print_history(results: Iterable[Result], as_json: bool) -> None:
+def print_history(results: Iterable[Result], as_json: bool, said: Collection[str] = ()) -> None:
     """One row a result, and one table a portfolio."""
     if as_json:
         print_json(results)
@@ -118,4 +121,12 @@ def print_history(results: Iterable[Result], as_json: bool) -> None:
         )
         if any(each.recomputed for each in history):
             click.echo("* Recomputed by a rebuild, and not what was published at the time.")
-        _print_notices(history[-1])
+        if corrected := [str(each.sequence) for each in history if _has_corrections(each)]:
+            plural = "s" * (len(corrected) > 1)
+            click.echo(f"Earlier figures were restated or withdrawn in result{plural} {some_of(corrected)}.")
+        _print_notices(history[-1], said)
+
+
+def _has_corrections(result: Result) -> bool:
+    lines = result.movement.lines.values() if result.movement else ()
+    return any(line.corrections or line.restated_payments for line in lines)

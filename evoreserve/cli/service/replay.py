@@ -1,12 +1,13 @@
 """`evoreserve replay`."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, get_args
 
 import click
 
 from evoreserve.api.estimate import prepare
-from evoreserve.cli.common.console import note, progress
+from evoreserve.cli.common.console import describe, note, progress
 from evoreserve.cli.common.model_options import as_of_option, json_option, modelling_options
 from evoreserve.cli.common.runner_options import PassingCommand, runner_option
 from evoreserve.cli.common.store_options import policy_of, print_stored, store_option
@@ -52,9 +53,7 @@ def command(
     """
     logs.configure("text", "warning")
     reading, tables, settings = prepare(file, as_of, config)
-    note(reading.description)
-    for warning in reading.warnings:
-        note(f"Warning: {warning}")
+    describe(reading)
     tables = stamped(tables, None if config.settings.horizon else settings.horizon, confirm, author, reason)
     events = feed_of(tables, by)
 
@@ -75,4 +74,4 @@ def command(
     with Portfolios(Store(store, create=True), policy_of(config)) as portfolios:
         for text in () if runner else check_feed(portfolios, events):  # A worker checks its own portfolio.
             note(text)
-        print_stored(results(portfolios), as_json, print_history)
+        print_stored(results(portfolios), as_json, partial(print_history, said=reading.warnings))

@@ -37,17 +37,19 @@ def command(file: Path, store: str, portfolio: str | None, as_json: bool, config
     """
     logs.configure("text", "warning")
     opened = ListedStore(store)
+    notes: list[str] = []
     if file.suffix.lower() == ".toml":
         messages = [assumptions(file, {}, opened.named(portfolio), None, None)]
     else:
         delivery = read_delivery(file, config.reading)
         if delivery.reasons:
             raise InputError("\n".join(delivery.reasons))
-        for text in delivery.notes:
-            note(text)
+        notes = delivery.notes
+        for position, text in enumerate(notes):  # The reader's description, and then its warnings.
+            note(f"Warning: {text}" if position else text)
         messages = [replace(each, portfolio=portfolio or each.portfolio) for _, each in delivery.events]
     for name in dict.fromkeys(message.portfolio for message in messages):
         if opened.latest(opened.spelling_of(name)) is None:
             note(f"Warning: {store} has no portfolio {name!r}, so these cells start a new one.")
     portfolios = Portfolios(opened, viewing_policy(config))
-    print_results(what_if(portfolios, messages, partial(with_valuation, config=config)), as_json)
+    print_results(what_if(portfolios, messages, partial(with_valuation, config=config)), as_json, notes)

@@ -179,3 +179,20 @@ def test_the_demo_shows_a_book_with_case_reserves_and_keeps_only_ontario(tmp_pat
     ontario, _, simulated = shown.partition("simulated, valued at 2010")
     assert ("IBNR" in ontario, "IBNR" in simulated, "Views: paid" in simulated) == (False, True, True)
     assert "ontario, valued at" in run("show", "--store", tmp_path / "kept").stdout
+
+
+def test_a_warning_of_the_reader_is_printed_once_and_stays_in_the_json(tmp_path):
+    table = "Cumulative paid\nAccident Year,12,24\n2020 & prior,900,950\n2021,310,520\n2022,330\n"
+    path, outputs = tmp_path / "claims.csv", [replay(tmp_path, table)]
+    outputs += [run("estimate", path, *FEW), run("what-if", path, "--store", tmp_path / "store")]
+    for each in outputs:
+        assert (each.stdout + each.stderr).count("'2020 & prior'") == 1
+        assert "Warning: " in each.stderr
+    assert "'2020 & prior'" in run("estimate", path, "--json", *FEW).stdout
+
+
+def test_replay_tells_of_a_restatement_that_is_not_in_its_last_result(tmp_path):
+    table = "origin,development,cumulative\n2021,1,310\n2021,2,520\n2022,1,330\n"
+    assert "restated" not in replay(tmp_path, table).stdout
+    longer = table.replace("310", "300") + "2021,3,580\n2022,2,545\n2023,1,350\n"
+    assert "restated or withdrawn in result 3." in replay(tmp_path, longer).stdout
