@@ -21,6 +21,8 @@ from filters.errors import InputError
 
 IN_A_WORKBOOK = (*TABLES, *EVIDENCE_TABLES, *AUDIT_TABLES)
 TABLE_NAMES = (*IN_A_WORKBOOK, "scenarios")
+# A judgement or a withdrawal has no rows of these, and must not hide those of the claims data before it.
+OF_NEW_CELLS = ("actual_vs_expected", "incurred_vs_expected", "alerts")
 
 
 def tables_for(out: Location, tables: Sequence[str]) -> list[str]:
@@ -47,7 +49,10 @@ def write_tables(
     rows = [row for each in loaded for row in each.trail.rows] if history else []
     withdrawn = {(row.portfolio, row.event or "") for row in rows if row.withdrawn_by is not None}
     made = _beside_the_results(loaded, tables, threads)
-    made |= {name: tabulate(results, name, withdrawn) for name in tables if name in TABLES}
+    for name in TABLES.keys() & tables:
+        is_recent = name in OF_NEW_CELLS and not history
+        chosen = [result for each in loaded for result in each.recent] if is_recent else results
+        made[name] = tabulate(chosen, name, withdrawn)
     sheets = [
         Sheet(name, made[name].schema, [made[name]]) if name in made else _scenarios(loaded, by, threads)
         for name in tables

@@ -28,6 +28,8 @@ from stream.reading.read import Reading
 from stream.update import absorbed, revalued, update
 
 Location = str | os.PathLike[str]
+# The kinds of event in an audit trail that hold no claims data.
+DECISIONS = ("withdraw", "judge", "sign")
 
 
 @dataclass
@@ -56,6 +58,21 @@ class LoadedPortfolio:
         return next(
             (each for each in reversed(self.trail.closes) if each.sequence < self.latest.sequence), None
         )
+
+    @cached_property
+    def recent(self) -> list[Result]:
+        """The results since the close that `latest` starts from, or else from the last claims data on.
+
+        Those of withdrawn events are left out.
+        """
+        gone = {row.event for row in self.trail.rows if row.withdrawn_by is not None}
+        decisions = {row.event for row in self.trail.rows if row.kind in DECISIONS}
+        if self.latest.since is None and self.latest.event not in decisions:
+            return [self.latest]
+        kept = [each for each in self.history if each.event not in gone]
+        starts = [each.sequence for each in kept if each.event not in decisions][-1:]
+        starts += [close.sequence + 1 for close in self.trail.closes if close.label == self.latest.since]
+        return [each for each in kept if each.sequence >= min(starts, default=0)]
 
     def since(self, label: str) -> Result:
         """The latest result with its `movement` from a signed close, and the label in `since`. It fits again."""

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 from msgspec.structs import replace
 
-from evoreserve.api.load import LoadedPortfolio
+from evoreserve.api.load import DECISIONS, LoadedPortfolio
 from evoreserve.report.text import Notice, what_to_look_at
 from filters.results import CellOutcome, Result
 from filters.smc.state import State
@@ -20,7 +20,6 @@ from stream.audit.trail import AuditRow, AuditTrail, SignedClose
 PROJECTED = "what is projected is"
 # Of the events of claims data, the audit trail shows this many. It shows every decision.
 MOST_DATA_EVENTS = 100
-DECISIONS = ("withdraw", "judge", "sign")
 
 
 @dataclass

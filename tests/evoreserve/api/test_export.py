@@ -125,3 +125,19 @@ def test_results_are_data_frames_and_read_well_in_a_notebook(store):
         assert "&lt;img" in page
         assert "<img" not in page
         assert "<a " not in page
+
+
+def test_a_later_decision_does_not_empty_the_table_of_actual_against_expected(tmp_path):
+    def periods(**options):
+        evoreserve.export(store=tmp_path / "s", out=tmp_path / "t.csv", table="actual_vs_expected", **options)
+        return {row["period"] for row in csv.DictReader((tmp_path / "t.csv").read_text().splitlines())}
+
+    with evoreserve.Book(tmp_path / "s", particles=32, scenarios=64) as book:
+        book.replay(ONTARIO, as_of=2)
+        book.sign("two")
+        book.replay(ONTARIO, as_of=5)
+        assert periods() == {"5"}
+        book.withdraw("diagonal-5", reason="Too early")
+        book.judge({"tail": [{"factor": 1.05}]}, reason="Annuities")
+    assert periods() == {"4"}
+    assert periods(since="two") == {"3", "4"}
