@@ -177,6 +177,9 @@ def _are_changes(block: Block, rows: list[OriginCells], paid: Amounts2D) -> bool
 
     if not paid and block.measure == "incurred":
         return (block.titled_kind or block.looks) == "incremental"
+    # Amounts that grow along their rows are to date, even if they lie below the payments.
+    if block.measure in ("incurred", "ultimate") and too_low(rows) > 0.3 and block.looks == "cumulative":
+        return False
     return too_low(rows) > 0.3 and too_low([running_totals(row) for row in rows]) < 0.15
 
 

@@ -234,3 +234,14 @@ def test_a_block_under_an_unseen_title_never_changes_paid_in_silence(
         assert "--measure" in str(error) or "--column" in str(error)
     else:
         assert totals(reading)[0] == line.totals[0] or any("--measure" in told for told in reading.warnings)
+
+
+def test_incurred_amounts_that_lie_below_the_payments_are_not_added_up_to_pass_them():
+    shares = (0.35, 0.65, 0.8, 0.85, 0.88, 0.89, 0.89)
+    rows = [
+        {"origin": 2017 + i, "development": j, "Cumulative Paid": 1000 + 10 * j, "Incurred": 1000 * share}
+        for i in range(7)
+        for j, share in enumerate(shares[: 7 - i], 1)
+    ]
+    (event,) = read_table(rows).events
+    assert [cell.incurred for cell in event.cells] == [row["Incurred"] for row in rows]
