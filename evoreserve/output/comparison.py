@@ -106,7 +106,10 @@ def _why(driver: str, is_up: bool, difference: Difference, summary: LineSummary,
             )
         case "tail":
             return "we reserve for payments after the triangle's last development, and the chain ladder does not."
-        case "case_reserves" if summary.views:
+        # The views include these judgements, and the driver does not.
+        case "case_reserves" if summary.views and not (
+            difference.judgement.inflation or difference.judgement.bornhuetter_ferguson
+        ):
             paid, case = summary.views["paid"], summary.views["case"]
             return (
                 f"they point to {amount(case.mean)} where payments alone point to {amount(paid.mean)}, "

@@ -108,3 +108,9 @@ def test_a_triangle_too_thin_for_the_chain_ladder_is_not_given_causes():
     evidence = evidence_of(lambda i, j: (i + 1) % 2)
     assert list(evidence.differences["all"].drivers) == ["rest"]
     assert any("few positive amounts" in text for text in caveats(evidence.lines["all"]))
+
+
+def test_views_that_a_judgement_has_moved_are_not_quoted_for_the_case_reserves_driver():
+    evidence = evidence_of(case=lambda i, j: 3 if i >= 7 else 1, judgement=JUDGED)
+    text = " ".join(where_we_differ(evidence.differences["all"], evidence.result.lines["all"], str))
+    assert "the forecast uses them" in text and "point to" not in text
