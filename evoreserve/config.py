@@ -142,6 +142,8 @@ def _convert(keys: object, kind: type[Options], place: str) -> Options:
     except (msgspec.ValidationError, TypeError) as error:
         message = str(error).replace("`$.", "`")
         cure = "" if isinstance(error.__cause__, InputError) else ". Correct that setting."
+        if single := re.fullmatch(r"Expected `array`, got `object` - at `(judgement\.\w+)`", message):
+            cure = f". Give a list: in TOML, head each one [[{single[1]}]], with double brackets."
         raise InputError(f"{place}{message}{cure}") from None
 
 

@@ -196,3 +196,9 @@ def test_replay_tells_of_a_restatement_that_is_not_in_its_last_result(tmp_path):
     assert "restated" not in replay(tmp_path, table).stdout
     longer = table.replace("310", "300") + "2021,3,580\n2022,2,545\n2023,1,350\n"
     assert "restated or withdrawn in result 3." in replay(tmp_path, longer).stdout
+
+
+def test_a_judgement_in_single_brackets_is_refused_with_the_right_heading(store, tmp_path):
+    (tmp_path / "tail.toml").write_text("[judgement.tail]\nfactor = 1.02\n")
+    refused = run("what-if", tmp_path / "tail.toml", "--store", store, "--portfolio", "home", status=2)
+    assert "[[judgement.tail]]" in refused.stderr
