@@ -33,7 +33,7 @@ def warnings_of(fitted: Fitted, forecast: Forecast) -> tuple[str, ...]:
         prefix = f"{line}: " if list(forecast.lines) != ["all"] else ""
         texts = (
             *_about_a_line(state, model, line),
-            *_about_the_reserve(summary),
+            *_about_the_reserve(summary, _judged_origins(state, line)),
             *case_warnings.about_a_line(state, line, summary),
         )
         found += [prefix + text for text in texts]
@@ -42,9 +42,9 @@ def warnings_of(fitted: Fitted, forecast: Forecast) -> tuple[str, ...]:
 
 def _about_the_event(fitted: Fitted, forecast: Forecast) -> Iterator[str]:
     label, total = fitted.state.timeline.origin_label, forecast.total
-    if restated := [
-        f"{line} {label(origin)} at development {j}" for line, origin, j in fitted.changes.restated
-    ]:
+    restated = [f"{line} {label(origin)} at development {j}" for line, origin, j in fitted.changes.restated]
+    restated += [f"the exposure of {line} {label(i)}" for line, i in fitted.changes.exposures_restated]
+    if restated:
         yield f"Restated: {some_of(restated)}. The reserve is now as if the new figures had been given all along."
     yield from filter_of(fitted.state).warnings(fitted.ess)
     if total.simulation_error > NOISY * abs(total.mean) > 0:
@@ -81,7 +81,13 @@ def _about_a_line(state: State, model: Model, line: str) -> Iterator[str]:
         )
 
 
-def _about_the_reserve(summary: LineSummary) -> Iterator[str]:
+def _judged_origins(state: State, line: str) -> set[str]:
+    judgement = state.settings.judgement.about(state.portfolio, line)
+    ratios = (*judgement.loss_ratio, *judgement.bornhuetter_ferguson)
+    return {state.timeline.origin_label(parse_period(each.origin).number) for each in ratios}
+
+
+def _about_the_reserve(summary: LineSummary, judged: set[str]) -> Iterator[str]:
     if shock := summary.calendar_shock:
         decimals, side = decimals_for(summary.mean), "above" if shock.size > 0 else "below"
         yield (
@@ -99,16 +105,18 @@ def _about_the_reserve(summary: LineSummary) -> Iterator[str]:
     )
     # An exposure that is not a premium, such as a count of policies, has no loss ratio to be high.
     if exposed and PREMIUM_LIKE[0] * exposure < paid < PREMIUM_LIKE[1] * exposure:
-        high = [
-            f"{origin} ({each.loss_ratio:.0%})"
+        high = {
+            origin: f"{origin} ({each.loss_ratio:.0%})"
             for origin, each in exposed.items()
             if (each.loss_ratio or 0) > HIGH_LOSS_RATIO and each.mean > each.paid
-        ]
-        if high:
-            yield (
-                f"If the exposure is a premium, the loss ratio of origin {some_of(high)} is very high, and rests on "
-                "few payments. Consider an expected loss ratio as a judgement."
-            )
+        }
+        for is_judged, advice in (
+            (False, "rests on few payments. Consider an expected loss ratio as a judgement."),
+            (True, "rests on a judgement. Check its `mean`: 70% is written 0.7."),
+        ):
+            if named := [text for origin, text in high.items() if (origin in judged) == is_judged]:
+                ratio = f"the loss ratio of origin {some_of(named)}"
+                yield f"If the exposure is a premium, {ratio} is very high, and {advice}"
 
 
 def _about_amounts(model: Model, rows: Rows, is_all: bool) -> Iterator[str]:

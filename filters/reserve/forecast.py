@@ -19,7 +19,6 @@ from filters.reserve.scenarios import Scenarios, project
 from filters.reserve.systemic_risk import SystemicRisk
 from filters.results import CalendarShock, Discounted, Interval, LineSummary, RiskAdjustment, Summary
 from filters.smc import calendar_shock, resampling
-from filters.smc.calendar_shock import Reading
 from filters.smc.particles import Posterior
 from filters.smc.state import Expectations, State, Tails
 from filters.triangle.ledger import Row
@@ -186,12 +185,13 @@ def _calendar_shock(state: State, model: Model, line: str, drawn: _Drawn) -> Cal
     posterior = state.fit.posteriors.get(line)
     if posterior is None or posterior.scaling.shock is None:
         return None
-    _, temporary, lasting = calendar_shock.chances(posterior).tolist()
-    if temporary + lasting < 0.5 or not min(temporary, lasting) > 0:
+    ordinary, temporary, lasting = calendar_shock.chances(posterior).tolist()
+    lasting += ordinary
+    if ordinary > 0.5 or not min(temporary, lasting) > 0:
         return None
     means = []
-    for reading in (Reading.TEMPORARY, Reading.LASTING):
-        posteriors = state.fit.posteriors | {line: calendar_shock.given(posterior, reading)}
+    for lasts in (False, True):
+        posteriors = state.fit.posteriors | {line: calendar_shock.given(posterior, lasts)}
         supposed = dataclasses.replace(state, fit=dataclasses.replace(state.fit, posteriors=posteriors))
         wanted = {line: FutureCells.summed(*drawn.cells[:2])}
         means += [

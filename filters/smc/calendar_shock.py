@@ -76,7 +76,7 @@ def with_readings(
     return replace(particles, weights=weights, readings=readings), variances
 
 
-def given(posterior: Posterior, reading: Reading) -> Posterior:
-    """The posterior if that reading is the true one."""
-    weights = posterior.weights * (posterior.readings == reading)
+def given(posterior: Posterior, lasts: bool) -> Posterior:
+    """The posterior if the change is temporary, or if it lasts: as a shock, or as an ordinary step of the walk."""
+    weights = posterior.weights * ((posterior.readings != Reading.TEMPORARY) == lasts)
     return replace(posterior, weights=weights / weights.sum())

@@ -29,6 +29,7 @@ class Changes(NamedTuple):
     exposures: list[Place]  # Those that are new or changed.
     case_new: list[tuple[str, int, int]]
     case_restated: list[tuple[str, int, int]]
+    exposures_restated: list[Place]
 
     def __bool__(self) -> bool:
         return bool(self.new or self.restated or self.exposures or self.case_new or self.case_restated)
@@ -38,12 +39,13 @@ def enter(ledger: Ledger, incoming: InputCells, steps: int, grouping: Grouping) 
     """New cells are numbered from step `steps` + 1 on. A restated cell keeps its step."""
     ledger = {line: dict(rows) for line, rows in ledger.items()}
     fresh: dict[Place, dict[int, Entry]] = defaultdict(dict)
-    restated, exposures = [], []
+    restated, exposures, resized = [], [], []
     for (line, origin), exposure in incoming.exposures.items():
         row = ledger.setdefault(line, {}).get(origin, Row())
         if row.exposure != exposure:
             ledger[line][origin] = replace(row, exposure=exposure)
             exposures.append((line, origin))
+            resized += [(line, origin)] * (row.exposure is not None)
     for (line, origin), amounts in incoming.amounts.items():
         row = ledger.setdefault(line, {}).get(origin, Row())
         for development, given in sorted(amounts.items()):
@@ -69,7 +71,7 @@ def enter(ledger: Ledger, incoming: InputCells, steps: int, grouping: Grouping) 
         new += [(line, origin, entry) for entry in added]
     case_changes = _enter_case_amounts(ledger, incoming)
     ledger = {line: dict(sorted(rows.items())) for line, rows in sorted(ledger.items())}
-    return Changes(ledger, new, sorted(restated), sorted(exposures), *case_changes)
+    return Changes(ledger, new, sorted(restated), sorted(exposures), *case_changes, sorted(resized))
 
 
 def _enter_case_amounts(
