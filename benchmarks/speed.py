@@ -64,15 +64,12 @@ def last_step(
 
 def stored_event(table: Event, size: int) -> float:
     history, latest = all_but_last(table)
-    times = []
-    for _ in range(11):
-        with tempfile.TemporaryDirectory() as folder, Book(folder, horizon=size) as book:
-            book.send(history)
-            times.append(seconds(lambda book=book: book.send(latest), 1))
-    return statistics.median(times)
+    with tempfile.TemporaryDirectory() as folder, Book(folder, horizon=size) as book:
+        book.send(history)
+        return seconds(lambda: book.send(latest), 1)
 
 
-def bootstrap(table: Event, repeats: int) -> float:
+def bootstrap(table: Event) -> float:
     import chainladder
 
     from evoreserve import to_chainladder
@@ -84,17 +81,20 @@ def bootstrap(table: Event, repeats: int) -> float:
         chainladder.Chainladder().fit(samples).ibnr_.sum("origin")
 
     with warnings.catch_warnings(action="ignore"):
-        return seconds(refit, repeats)
+        return seconds(refit, 1)
 
 
 def peers() -> None:
-    for size, months, repeats in ((10, 12, 5), (40, 3, 1)):
-        table = typical_triangle(size, 1, months)
-        theirs = bootstrap(table, repeats)
-        print(f"{size}×{size}: a bootstrap refit {theirs:.2f} s")
-        for title, each in (("paid", table), ("with case reserves", typical_triangle(size, 1, months, True))):
-            ours = stored_event(each, size)
-            print(f"  a stored event, {title}: {ours * 1e3:.1f} ms: {theirs / ours:.0f} times")
+    """They take turns, so that the machine's drift is shared."""
+    for size, months, refits, events in ((10, 12, 9, 3), (40, 3, 2, 3)):
+        tables = [typical_triangle(size, 1, months, case_reserves) for case_reserves in (False, True)]
+        theirs, ours = [], []
+        for _ in range(refits):
+            theirs.append(bootstrap(tables[0]))
+            ours += [[stored_event(table, size) for table in tables] for _ in range(events)]
+        print(f"{size}×{size}: a bootstrap refit {np.median(theirs):.2f} s")
+        for title, each in zip(("paid", "with case reserves"), np.median(ours, axis=0), strict=True):
+            print(f"  a stored event, {title}: {each * 1e3:.1f} ms: {np.median(theirs) / each:.0f} times")
 
 
 def case() -> None:

@@ -85,7 +85,11 @@ def forecast(state: State, threads: int | None = None) -> Forecast:
     reporting = [line for line, rows in state.ledger.items() if any(row.entries for row in rows.values())]
     lines = {line: lines.get(line) or _line_summary(state, model, line, None) for line in reporting}
     error = math.sqrt(math.fsum(each.simulation_error**2 for each in lines.values()))
-    total = _sum_of(state, list(lines.values()), error, whole)
+    if len(lines) == len(details) == 1:  # Its scenarios are the total's, and need not be sorted again.
+        (only,) = lines.values()
+        total = Summary(**{name: getattr(only, name) for name in Summary.__struct_fields__})
+    else:
+        total = _sum_of(state, list(lines.values()), error, whole)
     if not lines or len({each.exposure for each in lines.values()}) < len(lines):
         # Lines with equal exposures may be parts of one cover, whose premium would then be counted twice.
         total = replace(total, exposure=None, loss_ratio=None)

@@ -111,7 +111,7 @@ def inherit(
 @inlined
 def log_mean_of(design: Design, cell: int, factors: Floats, start: int) -> Lanes:
     """Σ weight × factor, without the offset."""
-    total = same(0.0)
-    for term in range(design.columns.shape[1]):
-        total += design.weights[cell, term] * get(factors, start + design.columns[cell, term])
+    total, row = same(0.0), np.uint64(cell)  # Unsigned, so that Numba does not look for a negative index.
+    for term in range(np.uint64(design.columns.shape[1])):
+        total += design.weights[row, term] * get(factors, start + design.columns[row, term])
     return total

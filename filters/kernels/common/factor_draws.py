@@ -13,22 +13,38 @@ from filters.kernels.runtime.splitmix import Counter
 
 
 @inlined
-def factorise(matrix: Floats, size: int, inverses: Floats) -> None:
-    """Cholesky's factor in place of a packed covariance. A direction without variance gets none."""
-    for i in range(size):
-        row = triangle(i, 0)
-        variance = get(matrix, row + i)
-        for j in range(i + 1):
-            other, even, odd = triangle(j, 0), get(matrix, row + j), same(0.0)
-            for k in range(0, j - 1, 2):
-                even -= get(matrix, row + k) * get(matrix, other + k)
-                odd -= get(matrix, row + k + 1) * get(matrix, other + k + 1)
-            if j % 2:
-                even -= get(matrix, row + j - 1) * get(matrix, other + j - 1)
-            rest = even + odd
+def inverse_root(rest: Lanes, variance: Lanes) -> Lanes:
+    """Of what is left of a variance. A direction without any gets none."""
+    return where(rest > larger(1e-7 * variance, 0.0), 1.0 / sqrt(rest), 0.0)
+
+
+@inlined
+def factorise(matrix: Floats, inverses: Floats) -> None:
+    """Cholesky's factor in place of a packed covariance, in tiles of 2 by 2.
+
+    `inverses` has a row for each of the matrix's, and gets the inverses of the diagonal. Their number is even.
+    """
+    for i in range(0, len(inverses), 2):
+        upper, lower = triangle(i, 0), triangle(i + 1, 0)
+        for j in range(0, i + 1, 2):
+            left, right = triangle(j, 0), triangle(j + 1, 0)
+            a, b = get(matrix, upper + j), get(matrix, upper + j + 1)
+            c, d = get(matrix, lower + j), get(matrix, lower + j + 1)
+            for k in range(j):
+                u, v = get(matrix, upper + k), get(matrix, lower + k)
+                x, y = get(matrix, left + k), get(matrix, right + k)
+                a, b, c, d = a - u * x, b - u * y, c - v * x, d - v * y
             if j == i:
-                put(inverses, i, where(rest > larger(1e-7 * variance, 0.0), 1.0 / sqrt(rest), 0.0))
-            put(matrix, row + j, rest * get(inverses, j))
+                put(inverses, i, inverse_root(a, get(matrix, upper + i)))
+            a, c = a * get(inverses, j), c * get(inverses, j)
+            put(matrix, upper + j, a)
+            put(matrix, lower + j, c)
+            d -= c * get(matrix, right + j)
+            if j == i:
+                put(inverses, i + 1, inverse_root(d, get(matrix, lower + i + 1)))
+            else:
+                put(matrix, upper + j + 1, (b - a * get(matrix, right + j)) * get(inverses, j + 1))
+            put(matrix, lower + j + 1, d * get(inverses, j + 1))
 
 
 @inlined
@@ -37,14 +53,18 @@ def deviate(root: Floats, size: int, factors: Floats, counter: Counter) -> Count
     for i in range(size):
         z, counter = simd_random.normal(counter)
         put(factors, i, z)
-    for i in range(size - 1, -1, -1):
-        row, even, odd = triangle(i, 0), same(0.0), same(0.0)
-        for k in range(0, i, 2):
-            even += get(root, row + k) * get(factors, k)
-            odd += get(root, row + k + 1) * get(factors, k + 1)
-        if i % 2 == 0:
-            even += get(root, row + i) * get(factors, i)
-        put(factors, i, even + odd)
+    for i in range(
+        size - 1, 0, -2
+    ):  # Two rows at a time, from the last, so that each draw is read once for both.
+        lower, upper = triangle(i, 0), triangle(i - 1, 0)
+        high, low = same(0.0), get(root, lower + i) * get(factors, i)
+        for k in range(i):
+            high += get(root, upper + k) * get(factors, k)
+            low += get(root, lower + k) * get(factors, k)
+        put(factors, i - 1, high)
+        put(factors, i, low)
+    if size % 2:
+        put(factors, 0, get(root, 0) * get(factors, 0))
     return counter
 
 

@@ -264,7 +264,8 @@ def draw_scenarios(
         workspace(cells),
         workspace(6),
     )
-    root, wanted, sources = workspace(triangle(rank, 0)), workspace(1), workspace(2)
+    inverses, wanted, sources = workspace(rank + rank % 2), workspace(1), workspace(2)
+    root = workspace(triangle(len(inverses), 0))
     chosen, particles, places = (
         np.empty(WIDTH, np.int64),
         np.empty(WIDTH, np.int64),
@@ -275,7 +276,7 @@ def draw_scenarios(
             chosen[position] = min(chunk * WIDTH + position, len(plan.particle) - 1)
             particles[position] = plan.particle[chosen[position]]
         pick_rows(posterior.covariance, particles, root)
-        factor_draws.factorise(root, rank, work.factors)
+        factor_draws.factorise(root, inverses)
         pick_rows(posterior.mean, particles, work.factors)
         factor_draws.find_centres(new_factors, design, future, chosen, work.factors, work.centres)
         errors = error_model_of(error_models, chosen)
