@@ -15,7 +15,7 @@ from filters.model.priors import Prior
 
 PIVOT, CURVE_CORRELATION, SLOPE_KEPT = 2.2, -0.7, 0.97
 NO_EXPOSURE_STEP, NO_EXPOSURE_GROWTH = 1.3, 0.05
-PATTERN_DEVELOPMENTS = [*range(1, 11), 12, 14, 16]
+PATTERN_DEVELOPMENTS = [*range(1, 11), 12, 14, 16, 19, 22, 26]
 NORMALS = 200
 
 # Every prior that the reference reads. The values all differ, so that one cannot stand in for another unnoticed.

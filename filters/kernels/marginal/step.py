@@ -33,6 +33,7 @@ from filters.kernels.runtime.simd_math import (
 from filters.kernels.runtime.work_queue import WorkQueue, claimed
 
 CHUNK_SIZE = 64
+BATCH_SIZE = 20  # The most observations whose gains are held at once, so that they stay in the cache.
 # Each variance grows by this share, which is more than rounding to single precision can take from any direction.
 ROUNDING = 2.0**-20
 
@@ -94,7 +95,7 @@ def find_gain(
     seen: int,
     overlaps: Floats,
 ) -> None:
-    """The covariance of the factors with an observation's log-mean, given the step's earlier observations.
+    """The covariance of the factors with an observation's log-mean, given its batch's earlier observations.
 
     g = covariance · h − Σ shrink[e] (h · gains[e]) gains[e], where h is the gradient of that log-mean.
     `gains` is (observations, factors, WIDTH), and g becomes its row `seen`, four factors at a time.
@@ -143,9 +144,10 @@ def take_observation(
 ) -> Lanes:
     """Move the mean for one observation, note its gain and shrink, and give the log of its likelihood."""
     first, last, size = observed.starts[seen], observed.starts[seen + 1], gains.shape[1]
+    slot = seen % len(gains)
     centre, amount = pool(design, first, last, mean, shares), observed.amount[seen]
-    find_gain(design, first, last, shares, covariance, gains, shrink, seen, scratch)
-    variance = larger(along_design(design, first, last, shares, gains, seen * size), 1e-14)
+    find_gain(design, first, last, shares, covariance, gains, shrink, slot, scratch)
+    variance = larger(along_design(design, first, last, shares, gains, slot * size), 1e-14)
     if observed.prior_variance[seen] > 0.0:
         after = moment_matching.by_normal(
             math.log(amount), same(observed.prior_variance[seen]), centre, variance
@@ -161,8 +163,8 @@ def take_observation(
     is_finite = (after.log_likelihood + after.mean + after.variance) * 0.0 < 1.0
     move = where(is_finite, (after.mean - centre) / variance, 0.0)
     for i in range(size):
-        add(mean, i, move * get(gains, seen * size + i))
-    put(shrink, seen, where(is_finite, (variance - after.variance) / (variance * variance), 0.0))
+        add(mean, i, move * get(gains, slot * size + i))
+    put(shrink, slot, where(is_finite, (variance - after.variance) / (variance * variance), 0.0))
     return where(is_finite, after.log_likelihood, -1e100)
 
 
@@ -183,7 +185,7 @@ def propagate_and_reweight(
 
     With g the covariance of the factors with an observation's log-mean, and m, v that log-mean's moments
     before it and m', v' after:  mean += g (m' − m) / v;  covariance −= g gᵀ (v − v') / v².
-    The covariance is changed once, at the end; until then each g is corrected for the earlier ones.
+    The covariance is changed once for each batch of observations; until then each g is corrected for the earlier ones.
 
     For N particles with d factors, of which k are kept, `CHUNK_SIZE` particles to a chunk:
         old              (N, d) and (N, d (d + 1) / 2)
@@ -195,8 +197,10 @@ def propagate_and_reweight(
     """
     before, count = old.mean.shape[1], len(observed.amount)
     size = (before + len(new_factors.shift) + 3) // 4 * 4  # Padded with factors that stay at zero.
-    mean, covariance, shrink = workspace(size), workspace(triangle(size, 0)), workspace(count)
-    gains, scratch = workspace(count * size).reshape(count, size, WIDTH), workspace((size + 7) * count)
+    batch, every = max(min(count, BATCH_SIZE), 1), np.arange(size)
+    mean, covariance, shrink = workspace(size), workspace(triangle(size, 0)), workspace(batch)
+    gains, scratch = workspace(batch * size).reshape(batch, size, WIDTH), workspace((size + 7) * batch)
+    last_shrink = shrink[: (count - 1) % batch + 1 if count else 0]
     shares, memory = workspace(len(design.offset)), workspace(moment_matching.TERMS)
     packed, masses = workspace(triangle(len(keep), 0) + 1), log_likelihood.reshape(-1, 1)
     particles, parents = np.empty(WIDTH, np.int64), np.empty(WIDTH, np.int64)
@@ -210,6 +214,8 @@ def propagate_and_reweight(
             propagate(new_factors, particles, before, mean, covariance)
             error_model, total, memory[0, 0] = error_model_of(error_models, particles), same(0.0), 0.0
             for seen in range(count):
+                if seen and seen % batch == 0:
+                    downdate(covariance, gains, shrink, every, scratch, covariance)
                 total += take_observation(
                     design,
                     observed,
@@ -228,7 +234,7 @@ def propagate_and_reweight(
             for i in range(len(keep)):
                 put(packed, i, get(mean, keep[i]))
             place_rows(packed, particles, new.mean)
-            downdate(covariance, gains, shrink, keep, scratch, packed)
+            downdate(covariance, gains, last_shrink, keep, scratch, packed)
             for i in range(len(keep)):
                 put(packed, triangle(i, i), get(packed, triangle(i, i)) * (1.0 + ROUNDING))
             place_rows(packed, particles, new.covariance)

@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 from scipy import special, stats
 
+from filters.kernels.marginal.step import BATCH_SIZE
 from filters.model.factors import Kind, label
 from filters.model.priors import Prior
 from filters.smc import marginal
@@ -102,6 +103,14 @@ def test_factors_and_marginal_likelihood_are_those_of_the_dense_gaussian(case, i
     data = LINEAR[case]
     state, _ = run(events(data), settings(data, PRIORS))
     assert len(increments) == data.size
+    assert_within(errors(state, increments, data, reference.exact(data, PRIORS)), ROUNDING)
+
+
+def test_a_row_of_more_cells_than_a_batch_gives_the_dense_gaussian(increments):
+    size = BATCH_SIZE + 3
+    whole = triangle(size, "row", periods_per_year=4)
+    data = whole._replace(paid={(i, j): amount for (i, j), amount in whole.paid.items() if i < 2})
+    state, _ = run(events(whole)[:2], settings(data, PRIORS))
     assert_within(errors(state, increments, data, reference.exact(data, PRIORS)), ROUNDING)
 
 
