@@ -146,7 +146,7 @@ def start() -> None:
         f"import numba {numba:.2f} s; --help {helped / numba:.2f} times that; a warm estimate {warm / numba:.1f} times"
     )
     # A copy of the kernels' package under another path would not be found, so the cache is hidden instead.
-    hide = "from filters.kernels.runtime import jit; jit._copy = lambda *_: None; "
+    hide = "from filters.kernels.runtime import kernel_cache; kernel_cache._copy = lambda *_: None; "
     hide += "from evoreserve.cli.main import main; main()"
     with tempfile.TemporaryDirectory() as folder:
         cold = seconds(run(sys.executable, "-c", hide, "estimate", ONTARIO, NUMBA_CACHE_DIR=folder), 1)
