@@ -120,6 +120,7 @@ def _columns(posterior: Posterior) -> Table:
         "psi": mean[:, factors.kinds_of(posterior.factors) == factors.Kind.CALENDAR],
         "lineage": posterior.lineage,
         "reading": posterior.readings.reshape(len(mean), min(len(posterior.readings), 1)),
+        "favour": posterior.favour.reshape(len(mean), min(len(posterior.favour), 1)),
     }
 
 
@@ -128,7 +129,7 @@ def _case_columns(case: CaseFit, parameters: list[str]) -> Table:
     (mean, covariance), none = case.gaussians, np.empty((len(case.weights), 0), dtype=np.int64)
     unknown = dict.fromkeys(parameters, np.full(len(mean), np.nan))
     lists = {"mean": mean, "covariance": covariance, "psi": mean[:, -1:], "lineage": none, "reading": none}
-    return {"weight": case.weights, **unknown, **lists}
+    return {"weight": case.weights, **unknown, **lists, "favour": mean[:, :0]}
 
 
 def _column(values: np.ndarray) -> pa.Array:
@@ -212,7 +213,8 @@ def _posterior(line: LineHeader, table: Table) -> Posterior:
     weights, lineage = columns.pop("weight"), columns.pop("lineage").astype(np.int64, copy=False)
     labels = np.array([*map(_label_of, line.factors)], dtype=np.int64)
     readings = columns.pop("reading", lineage[:, :0]).ravel()
-    return Posterior(line.frame, labels, weights, columns, gaussians, lineage, readings)
+    favour = columns.pop("favour", weights[:0]).ravel()
+    return Posterior(line.frame, labels, weights, columns, gaussians, lineage, readings, favour)
 
 
 def _case(header: CaseHeader, table: Table) -> CaseFit:

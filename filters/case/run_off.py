@@ -21,6 +21,8 @@ DRIFT_YEARS = 1.5  # How long the adequacy drifts, on average, before an outstan
 # the square of that error. The last is the log-SD about that.
 TYPICAL_VARIATION, TYPICAL_ERROR, ERROR_POWER, VARIATION_SPREAD = 0.047, 0.28, 2.1, 0.72
 TYPICAL_STEP = 0.045  # Likewise `case_step`, which goes with the error itself, with a log-SD of 1.
+# How many prior SDs above its prior mean a forecast adequacy may be: at an age that has been seen, and at any other.
+MOST_SDS, MOST_SDS_UNSEEN = 6.0, 2.0
 
 
 class RunOff(NamedTuple):
@@ -58,7 +60,8 @@ def run_off(
     ahead = (origins * model.timeline.periods_per_origin + developments - 1 - fit.record.now).clip(min=0)
     columns, terms = model.design(steps, model.knots + ahead)
     factors = np.append(mean[:-1], mean[-1] * model.calendar_kept ** np.arange(ahead.max() + 1))
-    design = Design(columns, terms, (factors[columns] * terms).sum(axis=1) + model.unearned[steps])
+    growth = np.minimum((factors[columns] * terms).sum(axis=1), _most_growth(model, fit)[steps])
+    design = Design(columns, terms, growth + model.unearned[steps])
     loadings = _loadings(model, fit, covariance, int(ahead.max()))
     dispersion = model.variance(fit.weights, steps) * fit.record.unit ** (2 - POWER)
     offset = averages.offsets(model, fit.sums, steps, exposures)
@@ -66,6 +69,14 @@ def run_off(
     path = case_view.central_path(cells, design, loadings, starts)
     future = np.append(np.zeros(model.knots + 1, dtype=np.int64), np.arange(1, ahead.max() + 1))
     return RunOff(path, trust, design, loadings, future)
+
+
+def _most_growth(model: CaseModel, fit: CaseFit) -> Floats:
+    """By development, the largest log of Z over its offset. It compounds, so one odd diagonal must not set it."""
+    position, knots = model.lower + model.between, np.arange(model.knots)
+    sds = np.where(fit.sums[averages.Sum.Z_COUNT] > 0, MOST_SDS, MOST_SDS_UNSEEN)
+    result: Floats = np.interp(position, knots, model.mean) + sds * np.interp(position, knots, model.sd)
+    return result
 
 
 def _opening(

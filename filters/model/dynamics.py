@@ -61,6 +61,7 @@ class Transition:
         self.rules: list[Rule] = []
         self.favour_rare = favour_rare
         self.importance: Value = 1.0
+        self.has_unusual_curve: np.ndarray | None = None  # By particle, if this transition draws that.
 
     @property
     def factors(self) -> Integers:
@@ -161,7 +162,8 @@ class Transition:
         """On the variances of the first rise and decay. A few particles allow for a curve far from the usual ones."""
         if not self.model.has("unusual_curve"):
             return 1.0
-        return np.where(self._happens(self.values["unusual_curve"]), UNUSUAL_SPREAD**2, 1.0)
+        self.has_unusual_curve = self._happens(self.values["unusual_curve"])
+        return np.where(self.has_unusual_curve, UNUSUAL_SPREAD**2, 1.0)
 
     def _happens(self, chance: Value) -> np.ndarray:
         odds = FAVOUR if self.favour_rare else 1.0

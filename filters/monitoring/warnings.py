@@ -66,7 +66,7 @@ def _about_a_line(state: State, model: Model, line: str) -> Iterator[str]:
     rows = {origin: row for origin, row in state.ledger[line].items() if row.entries}
     recent = {origin: row for origin, row in rows.items() if origin >= oldest}
     yield from _about_amounts(model, recent, len(recent) == len(rows))
-    yield from _about_coverage(model, rows, oldest, state.fit.now)
+    yield from _about_coverage(model, rows, oldest, state.fit.now, state.fit.steps)
     label, volumes = model.timeline.origin_label, state.fit.posteriors[line].scaling.volumes
     dormant = [origin for origin, row in recent.items() if exposure.is_dormant(row, state.fit.steps)]
     held = with_case_reserves(state, line)
@@ -134,10 +134,10 @@ def _about_amounts(model: Model, rows: Rows, is_all: bool) -> Iterator[str]:
         yield f"{negative} of the increments are negative. They count as recoveries, and {future}."
 
 
-def _about_coverage(model: Model, rows: Rows, oldest: int, now: int) -> Iterator[str]:
+def _about_coverage(model: Model, rows: Rows, oldest: int, now: int, step: int) -> Iterator[str]:
     timeline, horizon = model.timeline, model.horizon
     reached = {origin: row.entries[-1].development for origin, row in rows.items()}
-    furthest = max(reached.values())
+    furthest = max((j for i, j in reached.items() if not exposure.is_dormant(rows[i], step)), default=horizon)
     if furthest > horizon:
         yield (
             f"Cells past the horizon, development {horizon}, count as paid but are not modelled. "

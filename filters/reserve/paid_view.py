@@ -48,12 +48,19 @@ def paid_view(
 
 
 def _ceiling(model: Model, rows: Rows, developments: Integers) -> Floats:
-    """Past the data, a curve that is still rising must not be carried on to the horizon."""
-    furthest = max(row.entries[-1].development for row in rows.values() if row.entries)
+    """Past the payments seen, a curve that is still rising must not be carried on to the horizon.
+
+    Zeros do not count, since they may be of an origin with little or no business.
+    """
+    furthest = max(map(_last_paying, rows.values()))
     ages, before = model.ages[developments - 1], model.ages[(developments - 2).clip(min=0)]
     years = ages - before
     rise = np.maximum(STEEPEST_RISE * np.log(ages / before) - ITS_DECAY * years, -TAIL_DECAY * years)
     return np.where(developments > furthest, rise, np.inf)
+
+
+def _last_paying(row: Row) -> int:
+    return next((each.development for each in reversed(row.increments) if each.amount > 0), 0)
 
 
 def _under(logs: Floats, ceiling: Floats) -> Floats:

@@ -16,7 +16,7 @@ from filters.kernels.runtime.threads import in_background, runner
 from filters.model.dynamics import LateData
 from filters.model.factors import Kind, indexes_of, kinds_of, label, labels
 from filters.model.glm import Model, Scaling
-from filters.smc import calendar_shock, common_shock, pruning
+from filters.smc import calendar_shock, common_shock, pruning, unusual_curve
 from filters.smc.observations import (
     Observation,
     as_arrays,
@@ -100,6 +100,7 @@ class Marginal:
                 period = now if cells.calendars == [now] and now > fit.now else None
                 before, inputs = self._compared(before, inputs, period, random)
             after, _, reached = guarded_step(self.model, before, inputs, random, runner(self.threads))
+            after = unusual_curve.believed_once_shown(self.model, after, state.ledger[line], cells.number)
             ess = min(ess, reached)
             oldest = pruning.oldest_open(self.model, now)
             posteriors[line] = (

@@ -26,6 +26,8 @@ class Posterior:
     lineage: Integers  # (N, generations)
     # (N,): each particle's `calendar_shock.Reading` of the latest diagonal; empty if that cannot be a shock.
     readings: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    # (N,): resampling keeps a particle this many times as often as its weight asks; empty if all are 1.
+    favour: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def nbytes(self) -> int:
@@ -33,9 +35,17 @@ class Posterior:
         return sum(array.nbytes for array in arrays)
 
     @cached_property
+    def chances(self) -> Floats:
+        """Of each particle, that resampling chooses it."""
+        if not len(self.favour):
+            return self.weights
+        favoured: Floats = self.weights * self.favour
+        return favoured / float(favoured.sum())
+
+    @cached_property
     def ess(self) -> float:
-        """The effective sample size, as a share of the particles."""
-        return min(1.0, float(1 / np.sum(self.weights**2) / len(self.weights)))
+        """The effective sample size of the `chances`, as a share of the particles."""
+        return min(1.0, float(1 / np.sum(self.chances**2) / len(self.weights)))
 
     @cached_property
     def mean(self) -> Floats:
@@ -43,8 +53,12 @@ class Posterior:
         result: Floats = np.einsum("n,nd->d", self.weights, self.gaussians.mean)
         return result
 
-    def readings_of(self, particles: Integers) -> Integers:
-        return self.readings[particles] if len(self.readings) else self.readings
+    def with_weights_of(self, chosen: Integers) -> "Posterior":
+        """The weights, readings and favour of some particles that were chosen by their `chances`."""
+        readings = self.readings[chosen] if len(self.readings) else self.readings
+        favour = self.favour[chosen] if len(self.favour) else np.ones(len(chosen))
+        weights, is_even = 1 / favour / np.sum(1 / favour), favour.min() == favour.max()
+        return replace(self, weights=weights, readings=readings, favour=favour[:0] if is_even else favour)
 
     def average(self, model: Model, parameter: str) -> float:
         if parameter in model.fixed:
@@ -60,12 +74,10 @@ def thinned(posterior: Posterior, count: int, random: np.random.Generator) -> Po
     """At most `count` particles. Its arrays are copies, or the posterior is the same one."""
     if len(posterior.weights) <= count:
         return posterior
-    chosen = resampling.systematic(posterior.weights, count, random)
+    chosen = resampling.systematic(posterior.chances, count, random)
     return replace(
-        posterior,
-        weights=np.full(count, 1 / count),
+        posterior.with_weights_of(chosen),
         parameters={name: values[chosen] for name, values in posterior.parameters.items()},
         gaussians=Gaussians(*(each[chosen] for each in posterior.gaussians)),
         lineage=posterior.lineage[chosen],
-        readings=posterior.readings_of(chosen),
     )

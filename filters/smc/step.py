@@ -13,7 +13,7 @@ from filters.kernels.runtime.threads import KernelRunner
 from filters.model import priors
 from filters.model.dynamics import Transition
 from filters.model.glm import Model, Scaling, Terms
-from filters.smc import calendar_shock, pruning, resampling
+from filters.smc import calendar_shock, pruning, resampling, unusual_curve
 from filters.smc.particles import Posterior, thinned
 
 SHRINKAGE = 0.8
@@ -53,6 +53,9 @@ def step(
     )
     factors = transition.extend(inputs.wanted).factors
     keep = pruning.survivors(factors, inputs.kept, inputs.shocks)
+    particles = replace(particles, weights=particles.weights * transition.importance)
+    if transition.has_unusual_curve is not None:
+        particles = unusual_curve.discounted(particles, transition.has_unusual_curve)
 
     # Reweight: each particle's Gaussian is conditioned on the cells, and its weight takes their likelihood.
     gaussians, log_likelihoods = Gaussians.empty(count, len(keep)), np.empty(count)
@@ -69,7 +72,7 @@ def step(
         gaussians,
         log_likelihoods,
     )
-    weights, increment = resampling.reweight(particles.weights * transition.importance, log_likelihoods)
+    weights, increment = resampling.reweight(particles.weights, log_likelihoods)
     return replace(particles, factors=factors[keep], weights=weights, gaussians=gaussians), increment
 
 
@@ -104,27 +107,25 @@ def prior(model: Model, scaling: Scaling, random: np.random.Generator) -> Poster
 def resample(
     model: Model, posterior: Posterior, offspring: int, random: np.random.Generator
 ) -> tuple[Posterior, Integers]:
-    """Evenly weighted particles with jittered parameters, and each one's ancestor; if the weights are uneven.
+    """Particles of even chances with jittered parameters, and each one's ancestor; if the weights are uneven.
 
     With more than one `offspring` each, there are that many times the particles.
     """
     count = len(posterior.weights) * offspring
     if posterior.ess >= RESAMPLE_BELOW and offspring == 1:
         return posterior, np.arange(count)
-    ancestors = resampling.systematic(posterior.weights, count, random)
+    ancestors = resampling.systematic(posterior.chances, count, random)
     standard = [
         priors.to_standard(name, model.priors[name], posterior.parameters[name]) for name in model.learnt
     ]
     shrinkage = SHRINKAGE if model.settings.shrinkage is None else model.settings.shrinkage
     moved = resampling.jitter(
-        np.reshape(standard, (-1, len(posterior.weights))), posterior.weights, ancestors, shrinkage, random
+        np.reshape(standard, (-1, len(posterior.weights))), posterior.chances, ancestors, shrinkage, random
     )
     resampled = replace(
-        posterior,
-        weights=np.full(count, 1 / count),
+        posterior.with_weights_of(ancestors),
         parameters=_named(model, moved),
         lineage=resampling.descend(posterior.lineage, ancestors),
-        readings=posterior.readings_of(ancestors),
     )
     return resampled, ancestors
 

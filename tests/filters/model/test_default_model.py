@@ -10,7 +10,7 @@ from scipy import special, stats
 from filters.kernels.marginal.step import BATCH_SIZE
 from filters.model.factors import Kind, label
 from filters.model.priors import Prior
-from filters.smc import marginal
+from filters.smc import marginal, unusual_curve
 from stream.events.cells import Cell
 from tests.support import default_gaussian as reference
 from tests.support.default_gaussian import PRIORS, SWITCHED_OFF, Moments, Triangle
@@ -186,13 +186,18 @@ def test_sampled_jumps_give_the_posterior_of_enumerating_them(periods_per_year, 
     assert_unbiased(runs, 0.0, resolves=0.1, bias=ROUNDING)
 
 
-def test_sampled_unusual_curves_give_the_mixture_of_both_priors(increments):
-    """The curve rises far more steeply than the usual prior allows."""
+@pytest.mark.parametrize("is_shown", [False, True])
+def test_sampled_unusual_curves_give_the_mixture_of_both_priors(increments, monkeypatch, is_shown):
+    """The curve rises far more steeply than the usual prior allows. Until it is shown, its odds are cut."""
     data, share = triangle(4, times=lambda i, j: (j + 1) ** 2.2), 0.2
+    monkeypatch.setattr(unusual_curve, "DISCOUNT", 20.0)
+    monkeypatch.setattr(unusual_curve, "AGE", 4.0)
+    monkeypatch.setattr(unusual_curve, "PAYMENTS", 1 if is_shown else 2)
+    odds = share / (1 - share) / (1 if is_shown else 20)
     curve = ("rise", "decay")
     wide = PRIORS | {name: Prior(PRIORS[name].median, 4 * PRIORS[name].spread) for name in curve}
     truth = reference.mixture(
-        [(reference.exact(data, PRIORS), 1 - share), (reference.exact(data, wide), share)]
+        [(reference.exact(data, PRIORS), 1 / (1 + odds)), (reference.exact(data, wide), odds / (1 + odds))]
     )
     usual, runs = settings(data, PRIORS, particles=2048), []
     for seed in SEEDS:
@@ -200,7 +205,8 @@ def test_sampled_unusual_curves_give_the_mixture_of_both_priors(increments):
         chosen = replace(usual, seed=seed, priors=usual.priors | {"unusual_curve": Prior(share)})
         state, _ = run(events(data), chosen)
         means, covariances, log_likelihood = errors(state, increments, data, truth)
-        runs.append([*means, *np.diag(covariances), np.expm1(log_likelihood)])
+        # The increments are all under the cut odds.
+        runs.append([*means, *np.diag(covariances), *([] if is_shown else [np.expm1(log_likelihood)])])
     assert_unbiased(runs, 0.0, resolves=0.1, bias=ROUNDING)
 
 
