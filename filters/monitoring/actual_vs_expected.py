@@ -249,12 +249,7 @@ def _known(rows: Rows, step: int, oldest: int) -> Rows:
     """The open origins as they stood after a step; if none had a cell, then all origins."""
     for since in (oldest, -math.inf):
         origins = sorted(takewhile(lambda origin: origin >= since, reversed(rows)))  # noqa: B023
-        known = {
-            i: msgspec.structs.replace(
-                rows[i], entries=tuple(each for each in rows[i].entries if each.step <= step)
-            )
-            for i in origins
-        }
+        known = {i: rows[i].as_of(step) for i in origins}
         if any(row.entries for row in known.values()):
             break
     return known

@@ -12,7 +12,7 @@ from functools import partial
 import msgspec
 import numpy as np
 
-from filters.kernels.runtime.threads import in_background, runner
+from filters.kernels.runtime.threads import KernelRunner, runner, runner_beside
 from filters.model.dynamics import LateData
 from filters.model.factors import Kind, indexes_of, kinds_of, label, labels
 from filters.model.glm import Model, Scaling
@@ -48,8 +48,8 @@ class Marginal:
     def run(self, fit: Fit, steps: list[Step], before_step: BeforeStep | None) -> tuple[Fit, float]:
         ess = 1.0
         for each in steps:
-            with in_background(partial(before_step, fit, each) if before_step else None, self.threads):
-                fit, reached = self._advance(fit, each)
+            with runner_beside(partial(before_step, fit, each) if before_step else None, self.threads) as run:
+                fit, reached = self._advance(fit, each, run)
             ess = min(ess, reached)
         return fit, ess
 
@@ -71,9 +71,9 @@ class Marginal:
             )
 
     def advance(self, fit: Fit, cells: Step) -> Fit:
-        return self._advance(fit, cells)[0]
+        return self._advance(fit, cells, runner(self.threads))[0]
 
-    def _advance(self, fit: Fit, cells: Step) -> tuple[Fit, float]:
+    def _advance(self, fit: Fit, cells: Step, run: KernelRunner) -> tuple[Fit, float]:
         """With the smallest effective sample size. Raises `LateData` if a cell's factors have been pruned."""
         state, now = self.state, max(fit.now, *cells.calendars)
         seen = {
@@ -99,7 +99,7 @@ class Marginal:
             if len(before.factors):
                 period = now if cells.calendars == [now] and now > fit.now else None
                 before, inputs = self._compared(before, inputs, period, random)
-            after, _, reached = guarded_step(self.model, before, inputs, random, runner(self.threads))
+            after, _, reached = guarded_step(self.model, before, inputs, random, run)
             after = unusual_curve.believed_once_shown(self.model, after, state.ledger[line], cells.number)
             ess = min(ess, reached)
             oldest = pruning.oldest_open(self.model, now)

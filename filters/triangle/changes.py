@@ -91,7 +91,7 @@ def _enter_case_amounts(
             else:
                 restated.append((line, origin, j))
             known[j] = entry
-        ledger[line][origin] = replace(row, case_entries=tuple(known[j] for j in sorted(known)))
+        ledger[line][origin] = row.with_case_entries(tuple(known[j] for j in sorted(known)))
     return sorted(new), sorted(restated)
 
 

@@ -68,9 +68,21 @@ class Row(Struct, frozen=True, array_like=True, dict=True):
     def _tally(self) -> _Tally:
         return _Tally().after(self.entries)
 
-    @property
+    @cached_property
     def increments(self) -> tuple[Increment, ...]:
         return self._tally.increments
+
+    def as_of(self, step: int) -> "Row":
+        """Without the payments of later steps. If those are its last, its increments are not worked out again."""
+        row = replace(self, entries=tuple(each for each in self.entries if each.step <= step))
+        if row.entries == self.entries[: len(row.entries)]:
+            row.__dict__["increments"] = self.increments[: len(row.entries)]
+        return row
+
+    def with_case_entries(self, case_entries: tuple[CaseEntry, ...]) -> "Row":
+        row = replace(self, case_entries=case_entries)
+        row.__dict__.update({name: self.__dict__[name] for name in self.__dict__.keys() - {"case_reserves"}})
+        return row
 
     def with_entries(self, added: list[Entry]) -> "Row":
         """If they follow its own, the increments that it has worked out are not worked out again."""

@@ -6,7 +6,7 @@ Numba's own thread layers are avoided: one breaks on fork, and the other on conc
 import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial
 from typing import Concatenate, ParamSpec, Protocol, TypeVar
@@ -26,8 +26,8 @@ def cores() -> int:
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process id, since a forked child has none of its parent's threads."""
-    return ThreadPoolExecutor(cores(), thread_name_prefix="kernel")
+    """One for each process id, since a forked child has none of its parent's threads. The caller takes a core."""
+    return ThreadPoolExecutor(max(cores() - 1, 1), thread_name_prefix="kernel")
 
 
 @contextmanager
@@ -75,16 +75,25 @@ def runner(threads: int | None) -> KernelRunner:
 
 
 @contextmanager
-def in_background(work: Callable[[], None] | None, threads: int | None) -> Iterator[None]:
-    """Another thread does some work during the `with` block. If none is free, this one does it afterwards."""
-    other = _pool(os.getpid()).submit(work) if work and (threads or cores()) > 1 else None
+def runner_beside(work: Callable[[], None] | None, threads: int | None) -> Iterator[KernelRunner]:
+    """A `runner` whose first kernel starts some Python work on another thread.
+
+    Any sooner, and the two threads would only take turns at the interpreter's lock. If no thread is free, this one
+    does the work after the `with` block.
+    """
+    started: list[Future[None]] = []
+
+    def run(kernel: Callable[..., None], chunks: int, *arguments: object) -> None:
+        if work and not started and (threads or cores()) > 1:
+            started.append(_pool(os.getpid()).submit(work))
+        run_in_chunks(kernel, chunks, threads, *arguments)
+
     try:
-        yield
+        yield run
     finally:
-        if other and not other.cancel():
-            other.result()
-            work = None
-    if work:
+        if is_taken := bool(started) and not started[0].cancel():
+            started[0].result()
+    if work and not is_taken:
         work()
 
 
