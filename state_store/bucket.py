@@ -19,6 +19,7 @@ from typing import TypeVar
 from obstore import exceptions
 
 from state_store.clouds import Client, cloud_of, connect, gist
+from state_store.disk import Blob
 from state_store.errors import UnusableStore
 
 PROBE = ".create-only"
@@ -44,11 +45,11 @@ class BucketStorage:
         self._clients = {PATIENCE_SECONDS: connect(address, PATIENCE_SECONDS)}
         self._fences = False
 
-    def create(self, key: str, data: bytes | memoryview) -> None:
+    def create(self, key: str, data: Blob) -> None:
         try:
             if not self._fences:
                 self._check_fencing()
-            made = self._put(key, bytes(data))
+            made = self._put(key, b"".join(data) if isinstance(data, list) else bytes(data))
         except FileNotFoundError:
             raise UnusableStore(
                 f"The {self._cloud.bucket} of {self.location} does not exist. Create it."
@@ -58,6 +59,9 @@ class BucketStorage:
 
     def read(self, key: str) -> bytes:
         return self._request(key, lambda client: bytes(client.get(key).bytes()))
+
+    def read_writable(self, key: str) -> memoryview:
+        return memoryview(self._request(key, lambda client: bytearray(client.get(key).bytes())))
 
     def names(self, folder: str) -> list[str]:
         listing = self._request(folder, lambda client: client.list_with_delimiter(folder))

@@ -4,7 +4,7 @@ There is a record batch for each line and a row for each particle, and then one 
 each point of its grid. All else is JSON in the schema's metadata.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import msgspec
 import numpy as np
@@ -66,6 +66,11 @@ class Header(Struct):
 
 
 def dump(state: State) -> pa.Buffer:
+    return pa.py_buffer(b"".join(pieces(state)))
+
+
+def pieces(state: State) -> list[bytearray | memoryview]:
+    """The file's bytes, one piece after another."""
     fit = state.fit
     lines = [
         LineHeader(name, posterior.scaling, [*map(_name_of, posterior.factors.tolist())])
@@ -93,21 +98,24 @@ def dump(state: State) -> pa.Buffer:
     schema = batches[0].schema if batches else pa.schema([("weight", pa.float64())])
     text = msgspec.json.encode(header)
     metadata = {_FORMAT: str(FORMAT), _HEADER: text, _CHECKSUM: _checksum(text, schema.names, tables)}
-    return _write(schema.with_metadata(metadata), batches)
+    with pa.ipc.new_file(written := _Pieces(), schema.with_metadata(metadata)) as writer:
+        for batch in batches:
+            writer.write_batch(batch)
+    return written
 
 
-def _write(schema: pa.Schema, batches: list[pa.RecordBatch]) -> pa.Buffer:
-    """Measured first, so that the particles are copied once."""
+class _Pieces(list[bytearray | memoryview]):
+    """A file that keeps a view of each large write, so that the particles are not copied, and joins the small ones."""
 
-    def write_to(sink: pa.NativeFile) -> None:
-        with pa.ipc.new_file(sink, schema) as writer:
-            for batch in batches:
-                writer.write_batch(batch)
+    closed = False
 
-    write_to(measure := pa.MockOutputStream())
-    buffer = pa.py_buffer(np.empty(measure.size(), np.uint8))  # NumPy asks for huge pages, which fill faster.
-    write_to(pa.FixedSizeBufferWriter(buffer))
-    return buffer
+    def write(self, data: bytes | pa.Buffer) -> None:
+        if len(data) > 2**20:
+            self.append(memoryview(data).cast("B"))
+        elif self and isinstance(self[-1], bytearray):
+            self[-1] += data
+        else:
+            self.append(bytearray(data))
 
 
 def _columns(posterior: Posterior) -> Table:
@@ -142,11 +150,11 @@ def _column(values: np.ndarray) -> pa.Array:
     return pa.LargeListArray.from_arrays(_column(np.arange(len(values) + 1) * values.shape[1]), flat)
 
 
-def _values(column: pa.Array) -> np.ndarray:
-    """The reverse of `_column`."""
+def _values(file: pa.Buffer, column: pa.Array) -> np.ndarray:
+    """The reverse of `_column`. It is a view of the file, since Arrow's own is never writable."""
     flat = column.values if isinstance(column, pa.LargeListArray) else column
-    kind = _DTYPES[flat.type]
-    values = np.frombuffer(flat.buffers()[1] or b"", kind, len(flat), kind.itemsize * flat.offset)
+    kind, start = _DTYPES[flat.type], flat.buffers()[1].address - file.address if len(flat) else 0
+    values = np.frombuffer(file, kind, len(flat), start + kind.itemsize * flat.offset)
     return values if flat is column else values.reshape(len(column), len(values) // len(column))
 
 
@@ -159,8 +167,12 @@ def _checksum(header: bytes, names: list[str], tables: list[Table]) -> bytes:
     return total.hexdigest().encode()
 
 
-def load(buffer: pa.Buffer | bytes) -> State:
-    """Raises `DamagedCheckpoint`, or `InputError` if a later release wrote it."""
+def load(data: pa.Buffer | bytes | memoryview) -> State:
+    """Raises `DamagedCheckpoint`, or `InputError` if a later release wrote it.
+
+    Kernels are compiled for writable arrays, so the state lives in `data` if that is writable, and else in a copy.
+    """
+    buffer = pa.py_buffer(bytearray(data) if memoryview(data).readonly else data)
     try:
         reader = pa.ipc.open_file(buffer)
         schema = reader.schema
@@ -168,12 +180,12 @@ def load(buffer: pa.Buffer | bytes) -> State:
         for batch in batches:
             batch.validate(full=True)
         names, metadata = schema.names, schema.metadata
-        tables = [dict(zip(names, map(_values, batch.columns), strict=True)) for batch in batches]
+        tables = [
+            dict(zip(names, map(partial(_values, buffer), batch.columns), strict=True)) for batch in batches
+        ]
         is_sound = _checksum(metadata[_HEADER], names, tables) == metadata[_CHECKSUM]
         # The file holds its schema twice. A version that differs between the two is damage, not news.
-        version, again = (
-            int(each.metadata[_FORMAT]) for each in (schema, pa.ipc.read_schema(pa.py_buffer(buffer)[8:]))
-        )
+        version, again = (int(each.metadata[_FORMAT]) for each in (schema, pa.ipc.read_schema(buffer[8:])))
         if version == again and version > FORMAT:
             raise InputError(
                 f"the checkpoint has format {version}, and this release reads {FORMAT}. Upgrade evoreserve."
@@ -207,9 +219,9 @@ def load(buffer: pa.Buffer | bytes) -> State:
 
 
 def _posterior(line: LineHeader, table: Table) -> Posterior:
-    # Copied, since kernels are compiled for writable arrays.
-    columns = {name: values.copy() for name, values in table.items() if name != "psi"}
-    gaussians = Gaussians(columns.pop("mean"), columns.pop("covariance"))
+    # The rest are copied, since later states share them, and a view would keep the whole file in memory.
+    gaussians = Gaussians(table["mean"], table["covariance"])
+    columns = {name: each.copy() for name, each in table.items() if name not in ("psi", *Gaussians._fields)}
     weights, lineage = columns.pop("weight"), columns.pop("lineage").astype(np.int64, copy=False)
     labels = np.array([*map(_label_of, line.factors)], dtype=np.int64)
     readings = columns.pop("reading", lineage[:, :0]).ravel()

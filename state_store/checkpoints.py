@@ -4,12 +4,11 @@ import re
 from contextlib import suppress
 
 import msgspec
-import pyarrow as pa
 
 from filters.errors import InputError
 from filters.model.settings import Settings
 from filters.smc.state import State
-from state_store.checkpoint_format import DamagedCheckpoint, dump, load
+from state_store.checkpoint_format import DamagedCheckpoint, load, pieces
 from state_store.commit_log import Log
 from state_store.errors import DamagedStore, UnusableStore
 
@@ -45,7 +44,7 @@ class Checkpoints:
         """FileNotFoundError if it was pruned meanwhile; DamagedCheckpoint if it is not its commit's state."""
         commit, checksum = self.log.read(number)
         try:
-            state = load(pa.py_buffer(self.log.storage.read(f"{self.folder}/{name}")))
+            state = load(self.log.storage.read_writable(f"{self.folder}/{name}"))
         except DamagedCheckpoint:
             raise
         except InputError as error:
@@ -64,7 +63,7 @@ class Checkpoints:
         storage = self.log.storage
         name = checkpoint_name(number, self.log.read(number)[1])
         with suppress(FileExistsError):  # Another writer's, of the same commit.
-            storage.create(f"{self.folder}/{name}", memoryview(dump(state)))
+            storage.create(f"{self.folder}/{name}", pieces(state))
         listing = self.listing()
         if listing and listing[0][0] >= number:  # Never on a server's word alone that the new one is there.
             for older, older_name in listing:

@@ -13,6 +13,10 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
+Blob = bytes | memoryview | list[bytearray | memoryview]  # Whole, or in pieces.
+
 SCRATCH = ".writing-"
 ABANDONED_SECONDS = 60
 NO_HARD_LINKS = {errno.EPERM, errno.ENOTSUP, errno.ENOSYS}
@@ -44,12 +48,13 @@ def sync_folder(folder: str) -> None:
             os.close(descriptor)
 
 
-def write_flushed(path: str, data: bytes | memoryview) -> None:
+def write_flushed(path: str, data: Blob) -> None:
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o666)
     try:
-        rest = memoryview(data)
-        while rest:
-            rest = rest[os.write(descriptor, rest) :]
+        for piece in data if isinstance(data, list) else [data]:
+            rest = memoryview(piece)
+            while rest:
+                rest = rest[os.write(descriptor, rest) :]
         flush(descriptor)
     finally:
         os.close(descriptor)
@@ -85,7 +90,7 @@ class DiskStorage:
         self._root = str(Path(root).absolute())
         self._durable_folders: set[str] = set()
 
-    def create(self, key: str, data: bytes | memoryview) -> None:
+    def create(self, key: str, data: Blob) -> None:
         path = self._path(key)
         if (folder := os.path.dirname(path)) not in self._durable_folders:
             self._make_folder(Path(folder))
@@ -104,6 +109,12 @@ class DiskStorage:
     def read(self, key: str) -> bytes:
         with open(self._path(key), "rb", buffering=0) as file:
             return file.readall()
+
+    def read_writable(self, key: str) -> memoryview:
+        with open(self._path(key), "rb") as file:
+            # NumPy asks for huge pages, which fill faster.
+            data = np.empty(os.fstat(file.fileno()).st_size, np.uint8).data
+            return data[: file.readinto(data)]
 
     def names(self, folder: str) -> list[str]:
         return sorted(name for name in self._entries(folder) if not name.startswith("."))

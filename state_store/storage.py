@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import Protocol, TypeVar
 
 from filters.errors import InputError
-from state_store.disk import DiskStorage
+from state_store.disk import Blob, DiskStorage
 
 SCHEMES = ("s3", "gs", "az")
 
@@ -27,11 +27,14 @@ class Storage(Protocol):
     def concurrency(self) -> int:
         """How many reads are worth making at once."""
 
-    def create(self, key: str, data: bytes | memoryview) -> None:
+    def create(self, key: str, data: Blob) -> None:
         """Write a blob whole or not at all, durably. FileExistsError if the key is taken."""
 
     def read(self, key: str) -> bytes:
         """FileNotFoundError if there is no such blob."""
+
+    def read_writable(self, key: str) -> memoryview:
+        """`read`, into memory that the caller may keep and change."""
 
     def names(self, folder: str) -> list[str]:
         """The blobs and folders directly in a folder, sorted; none if there is no such folder."""

@@ -10,6 +10,8 @@ class StorageContract:
         storage.create("a/b/c", b"\x00bytes")
         storage.create("a/b/d", memoryview(b"view"))
         assert (storage.read("a/b/c"), storage.read("a/b/d")) == (b"\x00bytes", b"view")
+        storage.create("a/b/e", [bytearray(b"in "), memoryview(b"pieces")])
+        assert (found := storage.read_writable("a/b/e")) == b"in pieces" and not found.readonly
 
     def test_a_blob_is_never_replaced(self, storage):
         storage.create("a/b", b"first")
