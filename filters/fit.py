@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache
 from typing import NamedTuple, Protocol
 
 from filters.case.fit import CaseOutcome, fit_line
@@ -126,11 +126,18 @@ def _run(
     steps = steps_of(cells, state.timeline)
     if observer:
         observer.start(len(steps))
-    before_step = partial(observer.before_step, state) if observer else None
+    case_views = cache(lambda: _case_views(state, changes))
+
+    def before_step(fit: Fit, step: Step) -> None:
+        if observer:
+            observer.before_step(state, fit, step)
+        if step is steps[-1]:  # A filter may call this on another thread, beside its kernel.
+            case_views()
+
     ess = min((posterior.ess for posterior in fit.posteriors.values()), default=1.0)
     if steps:
         fit, ess = filter_of(state, threads).run(fit, steps, before_step)
-    cases, outcomes = _case_views(state, changes)
+    cases, outcomes = case_views()
     state = replace(state, fit=replace(fit, cases=cases))
     if observer:
         observer.after_case_steps(state, changes, outcomes)

@@ -60,6 +60,9 @@ class Transition:
         self.latest = dict(split(code) for code in self.positions)
         self.rules: list[Rule] = []
         self.favour_rare = favour_rare
+        for name, most in MOST_TIMES_TYPICAL.items():
+            if not model.as_in_paper:
+                self.values[name] = np.minimum(self.values[name], most * model.priors[name].median)
         self.importance: Value = 1.0
         self.has_unusual_curve: np.ndarray | None = None  # By particle, if this transition draws that.
 
@@ -228,7 +231,7 @@ class Transition:
         period, periods = 1 / self.model.timeline.periods_per_year, calendar - previous
         persistence = self.model.settings.persistence
         kept = 1.0 if persistence is None else persistence ** (period * periods)
-        step = self._capped("calendar_step") * period**0.5
+        step = values["calendar_step"] * period**0.5
         parents = [
             (label(Kind.CALENDAR, previous), kept),
             (label(Kind.SHOCK, calendar), step * values["loading"]),
@@ -245,14 +248,9 @@ class Transition:
         typical = self.model.priors["inflation_step"].median
         if previous is None:
             return Rule([], typical**2 / (1 - INFLATION_KEPT**2))
-        variance = self._capped("inflation_step") ** 2 / (1 - INFLATION_KEPT**2)
+        variance = self.values["inflation_step"] ** 2 / (1 - INFLATION_KEPT**2)
         kept = INFLATION_KEPT ** ((calendar - previous) / self.model.timeline.periods_per_year)
         return Rule([(label(Kind.INFLATION, previous), kept)], variance * (1 - kept**2))
-
-    def _capped(self, name: str) -> Value:
-        if self.model.as_in_paper:
-            return self.values[name]
-        return np.minimum(self.values[name], MOST_TIMES_TYPICAL[name] * self.model.priors[name].median)
 
     def _pattern(self, knot: int, previous: int | None) -> Rule:
         """A stationary AR(1) along development: the line's own departure from the smooth curve."""

@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+import numpy as np
+
 from filters.arrays import Integers
 
 _SHIFT = 32
@@ -44,6 +46,21 @@ def kinds_of(codes: Integers) -> Integers:
 
 def indexes_of(codes: Integers) -> Integers:
     return codes & ((1 << _SHIFT) - 1)
+
+
+def ascending(*codes: Integers) -> Integers:
+    """The distinct labels in some arrays. For so few, this and `among` are far quicker than NumPy's own."""
+    ordered = np.concatenate(codes)
+    ordered.sort()
+    is_first = np.ones(len(ordered), dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_first[1:])
+    return ordered[is_first]
+
+
+def among(codes: Integers, others: Integers) -> np.ndarray:
+    """Whether each of `codes` is one of the `others`."""
+    known = set(others.tolist())
+    return np.array([code in known for code in codes.tolist()], dtype=bool)
 
 
 def split(code: int) -> tuple[Kind, int]:

@@ -11,12 +11,12 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, json
 
 from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import Design, ErrorModel
-from filters.model.factors import SHAPES, Kind, kinds_of, label, labels
-from filters.model.priors import PARAMETERS, QUANTITIES, Prior
+from filters.model.factors import SHAPES, Kind, ascending, kinds_of, label, labels
+from filters.model.priors import OFF, PARAMETERS, QUANTITIES, Prior
 from filters.model.recoveries import Recoveries
 from filters.model.settings import Settings
 from filters.model.track_record import TrackRecord
@@ -56,7 +56,7 @@ class Terms(NamedTuple):
     offset: Floats
 
     def used(self) -> Integers:
-        return np.unique(self.labels[self.weights != 0])
+        return ascending(self.labels[self.weights != 0])
 
     def with_factor(self, code: int, weights: np.ndarray) -> "Terms":
         codes = np.column_stack([self.labels, np.full(len(weights), code)])
@@ -139,7 +139,7 @@ class Model:
 
     def has(self, name: str) -> bool:
         """Whether a prior leaves its part of the model switched on."""
-        return self.priors[name] != Prior(0.0)
+        return self.priors[name] != OFF
 
     def without(self, name: str) -> "Model":
         """This model with one fixed parameter switched off."""
@@ -184,11 +184,11 @@ class Model:
         if self.has("pattern_noise"):
             slots += _between(Kind.PATTERN, self.knots[j], ones)
         slots = [slot for position, slot in enumerate(slots) if position == 0 or slot[1].any()]
-        distinct, where = np.unique(origins, return_inverse=True)
+        span = range(origins.min(), origins.max() + 1) if len(origins) else range(0)
         last = scaling.volumes[scaling.last_origin]
-        sizes = np.array([scaling.volumes.get(origin, last).log_size for origin in distinct.tolist()])
-        codes, weights = (np.stack(each, axis=1) for each in zip(*slots, strict=True))
-        return Terms(codes, weights, scaling.shift + sizes[where] + self.pattern[j])
+        sizes = np.array([scaling.volumes.get(origin, last).log_size for origin in span])
+        codes, weights = (np.array(each).T.copy() for each in zip(*slots, strict=True))
+        return Terms(codes, weights, scaling.shift + sizes[origins - span.start] + self.pattern[j])
 
     def curve_labels(self, scaling: Scaling, origin: int) -> list[int]:
         """The shape factors of an origin's year, whether or not its cells so far give them any weight."""
@@ -209,6 +209,19 @@ class Model:
             for name in ("power", "variation", "cell_noise", "outlier_share", "outlier_size")
         )
         return ErrorModel(power, variation**2, noise**2, share, size, self.family == "lognormal")
+
+
+def model_of(settings: Settings, timeline: Timeline, horizon: int) -> Model:
+    """Portfolios and events share it. Settings hold dicts, so they are known by their JSON."""
+    key = json.encode(settings), timeline, horizon
+    if (model := _MODELS.get(key)) is None:
+        if len(_MODELS) >= 64:
+            _MODELS.clear()
+        model = _MODELS[key] = Model(settings, timeline, horizon)
+    return model
+
+
+_MODELS: dict[tuple[bytes, Timeline, int], Model] = {}
 
 
 def _between(kind: Kind, positions: Floats, weights: Floats) -> list[tuple[Integers, Floats]]:

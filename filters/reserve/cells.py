@@ -35,7 +35,7 @@ class FutureCells(NamedTuple):
 
     @classmethod
     def by_origin(cls, origins: Integers, developments: Integers) -> "FutureCells":
-        return cls.summed(origins, developments, np.unique(origins, return_inverse=True)[1])
+        return cls.summed(origins, developments, origin_runs(origins)[1])
 
     def runs(self) -> tuple[Integers, np.ndarray]:
         """Where each stretch that is drawn as one amount starts, and by row whether it must be shared out."""
@@ -44,6 +44,13 @@ class FutureCells(NamedTuple):
         starts = np.flatnonzero(np.concatenate([[True], breaks, [True]]))
         within = np.vstack([np.zeros(len(differs), dtype=bool), (differs & ~breaks).T])
         return starts, np.ascontiguousarray(np.logical_or.reduceat(within, starts[:-1]))
+
+
+def origin_runs(origins: Integers) -> tuple[Integers, Integers]:
+    """For cells in order of origin: where each origin starts, and the number of each cell's origin among them."""
+    is_first = np.ones(len(origins), dtype=bool)
+    np.not_equal(origins[1:], origins[:-1], out=is_first[1:])
+    return is_first.nonzero()[0], is_first.cumsum() - 1
 
 
 def case_fit(state: State, line: str) -> CaseFit | None:

@@ -12,7 +12,7 @@ from filters.arrays import Floats, Integers
 from filters.kernels.runtime.threads import for_each
 from filters.model.glm import Model
 from filters.reserve import risk_measures
-from filters.reserve.cells import FutureCells, forecast_lines, reserved
+from filters.reserve.cells import FutureCells, forecast_lines, origin_runs, reserved
 from filters.reserve.discounting import discount_factors
 from filters.reserve.risk_measures import Draws
 from filters.reserve.scenarios import Scenarios, project
@@ -284,9 +284,11 @@ def _by_origin(origins: Integers, values: Floats) -> dict[int, float]:
 
 
 def _of_each_origin(origins: Integers, values: Floats) -> dict[int, tuple[float, ...]]:
-    distinct, firsts = np.unique(origins, return_index=True)
+    firsts, _ = origin_runs(origins)
     bounds, figures = [*firsts.tolist(), len(origins)], values.tolist()
-    return {origin: tuple(figures[bounds[k] : bounds[k + 1]]) for k, origin in enumerate(distinct.tolist())}
+    return {
+        origin: tuple(figures[bounds[k] : bounds[k + 1]]) for k, origin in enumerate(origins[firsts].tolist())
+    }
 
 
 def parameter_intervals(model: Model, posterior: Posterior) -> dict[str, Interval]:

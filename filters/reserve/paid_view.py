@@ -8,16 +8,16 @@ from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import Design
 from filters.model import recoveries
 from filters.model.dynamics import Transition
-from filters.model.factors import Kind, indexes_of, kinds_of, split
+from filters.model.factors import Kind, among, indexes_of, kinds_of, split
 from filters.model.glm import Model
-from filters.reserve.cells import FutureCells
+from filters.reserve.cells import FutureCells, origin_runs
 from filters.smc.particles import Posterior
 from filters.triangle.ledger import Row, Rows
 
 # Past all of a line's data, its central curve climbs no faster than this Hoerl curve, which peaks at 3.3 years;
 # and where that one falls faster than `TAIL_DECAY` a year, it must fall at least that fast.
 STEEPEST_RISE, ITS_DECAY, TAIL_DECAY = 2.5, 0.75, 0.1
-_TRENDS = (Kind.SHOCK, Kind.INFLATION, Kind.CALENDAR)
+_TRENDS = np.array([Kind.SHOCK, Kind.INFLATION, Kind.CALENDAR])
 
 
 class PaidView(NamedTuple):
@@ -43,7 +43,7 @@ def paid_view(
     centres = (transition.expected(posterior.mean)[design.columns] * design.weights).sum(axis=1)
     ahead = np.where(kinds == Kind.SHOCK, indexes_of(factors[live:]) - now, 0).clip(min=0)
     return PaidView(
-        transition, design, ceiling, _under(centres, ceiling) + design.offset, ahead, np.isin(kinds, _TRENDS)
+        transition, design, ceiling, _under(centres, ceiling) + design.offset, ahead, among(kinds, _TRENDS)
     )
 
 
@@ -52,7 +52,10 @@ def _ceiling(model: Model, rows: Rows, developments: Integers) -> Floats:
 
     Zeros do not count, since they may be of an origin with little or no business.
     """
-    furthest = max(map(_last_paying, rows.values()))
+    furthest = 0
+    for row in rows.values():
+        if (furthest := max(furthest, _last_paying(row))) >= model.horizon:
+            return np.full(len(developments), np.inf)
     ages, before = model.ages[developments - 1], model.ages[(developments - 2).clip(min=0)]
     years = ages - before
     rise = np.maximum(STEEPEST_RISE * np.log(ages / before) - ITS_DECAY * years, -TAIL_DECAY * years)
@@ -64,7 +67,7 @@ def _last_paying(row: Row) -> int:
 
 
 def _under(logs: Floats, ceiling: Floats) -> Floats:
-    for cell in np.flatnonzero(np.isfinite(ceiling)).tolist():
+    for cell in np.isfinite(ceiling).nonzero()[0].tolist():
         logs[cell] = min(logs[cell], logs[cell - 1] + ceiling[cell])
     return logs
 
@@ -98,7 +101,8 @@ def expected_recoveries(
     """The mean and the variance of each cell's recovery."""
     if model.as_in_paper:
         return np.zeros(len(means)), np.zeros(len(means))
-    origins, firsts, where = np.unique(cells.origins, return_index=True, return_inverse=True)
+    firsts, where = origin_runs(cells.origins)
+    origins = cells.origins[firsts]
     paid = (
         np.array([max(rows.get(origin, Row()).paid, 0.0) for origin in origins.tolist()])
         / posterior.scaling.unit

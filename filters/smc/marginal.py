@@ -14,7 +14,7 @@ import numpy as np
 
 from filters.kernels.runtime.threads import KernelRunner, runner, runner_beside
 from filters.model.dynamics import LateData
-from filters.model.factors import Kind, indexes_of, kinds_of, label, labels
+from filters.model.factors import Kind, among, ascending, indexes_of, kinds_of, label, labels
 from filters.model.glm import Model, Scaling
 from filters.smc import calendar_shock, common_shock, pruning, unusual_curve
 from filters.smc.observations import (
@@ -149,13 +149,13 @@ class Marginal:
         latest = [label(Kind.LEVEL, scaling.last_origin), label(Kind.CALENDAR, now)]
         if not self.prune:
             latest += model.curve_labels(scaling, scaling.last_origin)
-        needed = np.union1d(terms.used(), latest)
+        needed = ascending(terms.used(), np.array(latest))
         # Another line may yet report on a calendar period that this one awaits or has just seen.
         shocks = np.append(indexes_of(later[kinds_of(later) == Kind.CALENDAR]), cells.calendars)
         return StepInputs(
             observed,
             terms,
-            wanted=np.union1d(needed, pruning.due(later, needed, scaling, now)),
+            wanted=ascending(needed, pruning.due(later, needed, scaling, now)),
             kept=later if self.prune else None,
             shocks=shocks if shared else shocks[:0],
         )
@@ -170,7 +170,7 @@ class Marginal:
         model, observed = self.model, inputs.observed
         cells = np.exp(inputs.terms.roughly(before.factors, before.mean).clip(-200, 200))
         origins = indexes_of(inputs.terms.labels[observed.starts[:-1], 0])
-        known = np.isin(labels(Kind.LEVEL, origins), before.factors) & (observed.prior_variance == 0)
+        known = among(labels(Kind.LEVEL, origins), before.factors) & (observed.prior_variance == 0)
         if not known.any():
             return before, inputs
         actual, expected = observed.amount[known], np.add.reduceat(cells, observed.starts[:-1])[known]

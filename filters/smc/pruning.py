@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from filters.arrays import Integers
-from filters.model.factors import Kind, indexes_of, kinds_of, labels
+from filters.model.factors import Kind, among, indexes_of, kinds_of, labels
 from filters.model.glm import Model, Scaling
 from filters.triangle import exposure
 from filters.triangle.ledger import Row, Rows
@@ -48,9 +48,7 @@ def survivors(factors: Integers, wanted: Integers | None, shocks: Integers) -> I
     ordered = factors[order]
     kinds = kinds_of(ordered)
     latest = np.append(kinds[:-1] != kinds[1:], True)
-    kept = np.isin(
-        ordered, np.concatenate([ordered if wanted is None else wanted, labels(Kind.SHOCK, shocks)])
-    )
+    kept = among(ordered, np.concatenate([ordered if wanted is None else wanted, labels(Kind.SHOCK, shocks)]))
     positions: Integers = order[(kept | latest | (kinds == Kind.ANCHOR)) & (kinds != Kind.TEMPORARY)]
     return positions
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from filters.case.state import CaseFit
-from filters.model.glm import Model
+from filters.model.glm import Model, model_of
 from filters.model.settings import Settings
 from filters.smc.particles import Posterior
 from filters.triangle.ledger import Ledger
@@ -66,7 +66,7 @@ class State:
 
     @cached_property
     def model(self) -> Model:
-        return Model(self.settings, self.timeline, self.horizon)
+        return model_of(self.settings, self.timeline, self.horizon)
 
 
 class Step(NamedTuple):
