@@ -39,9 +39,9 @@ def test_years_without_business_are_no_data_on_late_developments():
 
 
 def test_a_steep_start_is_not_yet_read_as_an_unusual_curve():
-    given = cells([[3, 90], [200]])
-    ours, usual = reserve(given), reserve(given, priors=USUAL_ONLY)
-    assert abs(ours.mean - usual.mean) < 4 * np.hypot(ours.simulation_error, usual.simulation_error)
+    """Believed at once, the unusual curves give over twenty times the usual ones' reserve here."""
+    given = cells([[1, 40, 300], [2, 55], [2]])
+    assert reserve(given).mean < 3 * reserve(given, priors=USUAL_ONLY).mean
 
 
 def test_an_unusual_curve_is_believed_once_the_line_has_shown_it():
