@@ -4,7 +4,7 @@ import io
 import re
 import struct
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 from xml.etree import ElementTree
 
@@ -12,6 +12,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from filters import limits
 from filters.errors import InputError
+from stream.reading.formats import xlsb
 from stream.reading.options import ReadOptions
 from stream.reading.parse.headers import listed
 from stream.reading.parse.labels import text_of
@@ -43,6 +44,7 @@ def read_workbook(data: bytes, place: str, options: ReadOptions, warnings: list[
         KeyError,
         OSError,
         RuntimeError,
+        struct.error,
     ) as error:
         raise InputError(
             f"{place}: it cannot be opened as a workbook ({error}). Save it again as xlsx, with no password."
@@ -101,7 +103,7 @@ def _put(rows: list[list[Any]], row: int, column: int, text: str) -> None:
 
 
 def _faults(data: bytes, place: str) -> dict[str, list[tuple[int, int, str]]]:
-    """For each sheet of an xlsx or ods file, the cells that calamine would show as empty though they are not.
+    """For each sheet of an xlsx, xlsb or ods file, the cells that calamine would show as empty though they are not.
 
     Also refuses a workbook that is too large once unpacked, before calamine allocates for it.
     """
@@ -115,18 +117,39 @@ def _faults(data: bytes, place: str) -> dict[str, list[tuple[int, int, str]]]:
             )
         if "content.xml" in archive.namelist():
             return _ods_errors(archive.read("content.xml"))
+        if "xl/workbook.bin" in archive.namelist():
+            parts = _parts(archive, "workbook.bin", xlsb.sheets_of(archive.read("xl/workbook.bin")))
+            return {
+                name: [cell for cell in xlsb.error_cells(part) if _within_limit(*cell[:2])]
+                for name, part in parts
+            }
         if "xl/workbook.xml" not in archive.namelist():
             return {}
-        relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        targets = {relation.get("Id"): relation.get("Target", "") for relation in relations}
-        faults = {}
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet"):
-            target = next((targets[value] for key, value in sheet.items() if key.endswith("}id")), "")
-            if target:
-                name = sheet.get("name", "")
-                xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-                faults[name] = list(_faulty_cells(xml, f"{place}, sheet {name!r}"))
-        return faults
+        sheets = (
+            (sheet.get("name", ""), next((value for key, value in sheet.items() if key.endswith("}id")), ""))
+            for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(
+                "{*}sheets/{*}sheet"
+            )
+        )
+        return {
+            name: list(_faulty_cells(xml, f"{place}, sheet {name!r}"))
+            for name, xml in _parts(archive, "workbook.xml", sheets)
+        }
+
+
+def _parts(
+    archive: zipfile.ZipFile, workbook: str, sheets: Iterable[tuple[str, str]]
+) -> Iterator[tuple[str, bytes]]:
+    """The name and the content of each sheet, from its name and the id of its relation."""
+    relations = ElementTree.fromstring(archive.read(f"xl/_rels/{workbook}.rels"))
+    targets = {relation.get("Id"): relation.get("Target", "") for relation in relations}
+    for name, relation in sheets:
+        if target := relation and targets[relation]:
+            yield name, archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+
+
+def _within_limit(row: int, column: int) -> bool:
+    return (row + 1) * (column + 1) <= limits.SHEET_CELLS
 
 
 def _ods_errors(xml: bytes) -> dict[str, list[tuple[int, int, str]]]:
@@ -139,7 +162,7 @@ def _ods_errors(xml: bytes) -> dict[str, list[tuple[int, int, str]]]:
             column = 0
             for cell in row:
                 is_error = "error" in (value for key, value in cell.items() if key.endswith("}value-type"))
-                if is_error and (number + 1) * (column + 1) <= limits.SHEET_CELLS:
+                if is_error and _within_limit(number, column):
                     own.append((number, column, "".join(cell.itertext()) or "#ERROR"))
                 column += int(cell.get(f"{_ODS_TABLE}number-columns-repeated", 1))
             number += int(row.get(f"{_ODS_TABLE}number-rows-repeated", 1))
