@@ -193,7 +193,7 @@ class Comparison:
                 yield Finding(
                     "incurred", f"it lies above {named}" + " and comes nearer with age" * gap.closes
                 )
-            elif gap.nears:
+            elif gap.may_meet:
                 yield Finding(
                     "incurred", f"it lies above {named} and comes close to it in the oldest cells", False
                 )

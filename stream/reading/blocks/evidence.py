@@ -67,6 +67,8 @@ class Gap(NamedTuple):
     widest_old: float
     widening: float
     """The share of steps along a row in which the gap grows."""
+    equal: float
+    """The share of cells in which the two are the same, as paid and incurred are once every claim is settled."""
 
     @property
     def closes(self) -> bool:
@@ -89,11 +91,19 @@ class Gap(NamedTuple):
         """It also ends where the other does in each of the oldest origins, which two lines hardly ever do."""
         return self.nears and self.cells >= 10 and self.old <= 0.1 and self.widest_old <= 0.15
 
+    @property
+    def may_meet(self) -> bool:
+        """It nears the other, or does so roughly, as the incurred claims of a small or a slow line do."""
+        slow = not self.below and self.widening <= 0.1 and self.old <= min(0.4, 0.1 * self.young)
+        rough = self.below <= 0.1 and self.old <= min(0.1, 0.15 * self.young)
+        settled = self.below <= 0.15 and 0.1 < self.equal < 1 - 2 * self.below
+        return self.nears or (self.cells >= 15 and (settled or (self.closes and (slow or rough))))
+
 
 def gap_between(upper: Amounts2D, lower: Amounts2D) -> Gap:
     keys = sorted(key for key in upper.keys() & lower.keys() if upper[key] or lower[key])
     if not keys:
-        return Gap(0, 1.0, 0.0, 0.0, 0.0, 1.0)
+        return Gap(0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 
     def gap(cells: list[tuple[str, Period, int]]) -> float:
         over, under = (sum(amounts[key] for key in cells) for amounts in (upper, lower))
@@ -110,6 +120,7 @@ def gap_between(upper: Amounts2D, lower: Amounts2D) -> Gap:
         gap(oldest),
         max(gap([key]) for key in oldest),
         sum(later > earlier + 0.005 for earlier, later in steps) / max(len(steps), 1),
+        sum(upper[key] == lower[key] for key in keys) / len(keys),
     )
 
 

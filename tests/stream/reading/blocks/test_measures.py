@@ -245,3 +245,19 @@ def test_incurred_amounts_that_lie_below_the_payments_are_not_added_up_to_pass_t
     ]
     (event,) = read_table(rows).events
     assert [cell.incurred for cell in event.cells] == [row["Incurred"] for row in rows]
+
+
+def rough_incurred():
+    """A small line's, with a late claim in an old year and reserves below zero for expected recoveries."""
+    return HOME.incurred | {(2017, 7): 2 * HOME.paid[2017, 7], (2018, 4): HOME.paid[2018, 4] // 2}
+
+
+SLOW = Line(13, size=9_000, days=700, claims=12)
+
+
+@pytest.mark.parametrize(("line", "incurred"), [(SLOW, SLOW.incurred), (HOME, rough_incurred())])
+def test_incurred_that_only_roughly_meets_paid_is_refused_with_the_cure(line, incurred):
+    content = text(stacked(wide(line.paid, "Rigel"), wide(incurred, "Vega")))
+    cure = cures(said(content, status=2))[0]
+    assert cure == ["--measure", "Vega=incurred"]
+    assert paid_with(content, *cure) == line.totals[0]
