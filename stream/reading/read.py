@@ -16,6 +16,7 @@ from stream.reading.blocks.gather import Gathering
 from stream.reading.blocks.lines import drop_totals, mend_spelling, name_lines, place_exposures
 from stream.reading.blocks.measures import decide_measures
 from stream.reading.blocks.money import apply_scales, check_units, convert_ratios, unit_of
+from stream.reading.blocks.squares import check_not_completed
 from stream.reading.formats.detect import open_tables
 from stream.reading.options import ReadOptions
 from stream.reading.parse.headers import check_roles, listed
@@ -152,6 +153,8 @@ def _paid_cells(blocks: list[Block], options: ReadOptions, warnings: list[str]) 
     """The cells of paid claims, each marked as cumulative or incremental where that is said."""
     paid = [block for block in blocks if block.measure == "paid" and not block.left_out]
     for block in paid:
+        if options.valuation is None:
+            check_not_completed(block, warnings)
         named = {cell.kind for cell in block.cells if cell.amount is not None and not cell.source.summed}
         if options.amounts and len(named) == 1 and named.isdisjoint({None, options.amounts}):
             warnings.append(

@@ -13,7 +13,14 @@ from stream.reading.options import Amounts, Chosen, ReadOptions
 from stream.reading.parse.dates import is_period
 from stream.reading.parse.headers import role_of
 from stream.reading.parse.layout import Layout, Table
-from stream.reading.parse.vocabulary import Measure, amounts_named, line_named, meaning_of, words
+from stream.reading.parse.vocabulary import (
+    Measure,
+    amounts_named,
+    line_named,
+    meaning_of,
+    names_a_part,
+    words,
+)
 from stream.reading.triangles.cumulative import OriginCells, rows_of, running_totals, verdict
 from stream.reading.triangles.raw_cells import RawCell
 
@@ -96,6 +103,11 @@ class Block:
     @property
     def may_be_paid(self) -> bool:
         return not self.left_out and (self.measure == "paid" or not self.sure)
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether a label names its measure, which is otherwise known only from its numbers."""
+        return any(meaning_of(label.text).measure == self.measure for label in self.labels)
 
     @cached_property
     def basis(self) -> str:
@@ -188,6 +200,11 @@ def read_labels_of(block: Block, options: ReadOptions) -> None:
             block.take_for(_CHOSEN[choice], f"--measure says so of {text!r}")
             block.chosen, block.ratio, block.left_out = True, choice.endswith("ratio"), choice == "ignore"
             return
+    if part := next(
+        (each for each in block.labels if each.where != "heading" and names_a_part(each.text)), None
+    ):
+        block.take_for("other", f"its {part.where} is {part.text!r}, a part of another's amounts")
+        return
     labels = [label for label in block.labels if label.where != "line" or not block.in_line_column]
     block.ratio |= any(meaning_of(label.text).ratio for label in labels if label.where != "heading")
     said = [(label, meaning) for label in labels if (meaning := meaning_of(label.text)).measure]

@@ -9,6 +9,7 @@ from itertools import pairwise
 from filters.triangle.periods import Period
 from stream.events.sums import EXACT
 from stream.reading.blocks.block import Amounts2D, Block
+from stream.reading.blocks.evidence import FEWEST_CELLS
 from stream.reading.blocks.measures import leave_out
 from stream.reading.options import ReadOptions
 from stream.reading.parse.dates import valuation_month
@@ -18,6 +19,7 @@ from stream.reading.triangles.cumulative import OriginCells, rows_of, running_to
 from stream.reading.triangles.raw_cells import RawCell
 
 Cells = dict[tuple[str, Period, int], RawCell]
+_OTHER_UNIT = ", but it is so far above the payments that it seems to be in another unit; --scale converts it"
 
 
 def _less(cell: RawCell, other: RawCell) -> RawCell:
@@ -73,7 +75,7 @@ def case_cells(
 
 def _line_cells(blocks: list[Block], paid: Amounts2D, warnings: list[str]) -> list[RawCell]:
     measures: dict[str | None, tuple[Block, Cells]] = {}
-    for block in sorted(blocks, key=lambda block: not block.chosen):
+    for block in sorted(blocks, key=lambda block: (not block.chosen, not block.is_labelled)):
         cells = _balances(block, paid)
         first, known = measures.setdefault(block.measure, (block, cells))
         if any(known[key].amount != cell.amount for key, cell in cells.items() if key in known):
@@ -82,12 +84,10 @@ def _line_cells(blocks: list[Block], paid: Amounts2D, warnings: list[str]) -> li
             known |= cells
     incurred = _without_bulk(measures, paid, warnings)
     shared = [key for key in incurred if key in paid]
-    if math.fsum(incurred[key].amount or 0 for key in shared) < 0.5 * math.fsum(paid[key] for key in shared):
-        leave_out(
-            (measures.get("incurred") or measures["ultimate"])[0],
-            ", but it is far below the payments",
-            warnings,
-        )
+    below = math.fsum(incurred[key].amount or 0 for key in shared) < 0.5 * math.fsum(paid[k] for k in shared)
+    if below or _dwarfs(incurred, paid):
+        why = ", but it is far below the payments" if below else _OTHER_UNIT
+        leave_out((measures.get("incurred") or measures["ultimate"])[0], why, warnings)
         incurred, shared = {}, []
     reserves = measures["case_reserve"][1] if "case_reserve" in measures else {}
     for key in (key for key in shared if key in reserves):
@@ -107,6 +107,11 @@ def _line_cells(blocks: list[Block], paid: Amounts2D, warnings: list[str]) -> li
         ),
         *(replace(cell, measure="case_reserve", exposure=None) for cell in reserves.values()),
     ]
+
+
+def _dwarfs(incurred: Cells, paid: Amounts2D) -> bool:
+    ratios = [(cell.amount or 0) / paid[key] for key, cell in incurred.items() if paid.get(key, 0) > 0]
+    return len(ratios) >= FEWEST_CELLS and min(ratios) > 90
 
 
 def _without_bulk(

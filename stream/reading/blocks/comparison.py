@@ -13,6 +13,7 @@ from stream.reading.blocks.evidence import (
     follows,
     gap_between,
     goes_on,
+    in_proportion,
     is_sum,
     repeats,
     runs_off,
@@ -31,6 +32,10 @@ MOST_COMPARED = 40
 """With more blocks than these, those that are labelled as lines are not compared pair by pair."""
 _OF_TOTALS = re.compile(
     r"grand|sub|(sub)?totaa?le?|sum(me)?|somme|gesamt\w*|all|lines|classes|company|combined"
+)
+_OF_ORIGINS = re.compile(r"ay|uw?y|uw|py|ry|yoa|underwriting|policy|report")
+_OF_VERSIONS = re.compile(
+    r"(un)?(limited|capped|adjusted|indexed)|converted|original|nominal|reinsurance|draft|restated|[ie][nx]cl(uding)?"
 )
 
 
@@ -106,6 +111,8 @@ class Comparison:
         said_paid = other.measure == "paid" and (other.sure or meaning_of(name).measure == "paid")
         if self.is_line(block) or not (hinted or said_paid):
             return False
+        if block.measure == "other" and said_paid and not any(map(names_a_line, self._words(block))):
+            return True  # It is named for premium, whatever else the two titles say.
         same_table = block.table is other.table and block.line == other.line
         return same_table or self._words(other) <= block.topic
 
@@ -126,7 +133,7 @@ class Comparison:
                 named = parts is family or is_total(self.names[block])
                 if named or not follows(*parts[:2]):
                     reason = f"it is the sum of {listed([part.name for part in parts], 4)}"
-                    return Finding("other", reason, over_labels=named)
+                    return Finding("other", reason, over_labels=named or not in_proportion(*parts[:2]))
         return None
 
     def _adds_to_name(self, block: Block, other: Block) -> bool:
@@ -144,9 +151,14 @@ class Comparison:
             )
         for other in self.others(block):
             extends = self._words(other) < self._words(block)
+            differing = self._words(block) ^ self._words(other)
+            if differing and all(map(_OF_ORIGINS.fullmatch, differing)):
+                reason = f"its name differs from {other.name!r} only in how origins are counted"
+                return Finding("other", reason, False, True)
             if follows(block, other) and (extends or not self._words(block) < self._words(other)):
                 reason = f"its link ratios rise and fall with those of {other.name!r}"
-                return Finding("other", reason, False, extends or 20 * block.largest < other.largest)
+                named = extends or any(map(_OF_VERSIONS.fullmatch, differing))
+                return Finding("other", reason, False, named or 20 * block.largest < other.largest)
             if block.sure and self._adds_to_name(block, other):
                 return Finding("other", f"its name only adds to that of {other.name!r}", False)
         return None
@@ -162,9 +174,8 @@ class Comparison:
                 return Finding("projection", reason, over_labels=True)
             same_line = self.names[block] == self.names[other] and block.measure == other.measure
             if not same_line and (len(block.given) <= len(other.given) or (other.sure and not block.sure)):
-                return Finding(
-                    "other", f"it repeats {other.name!r}", over_labels=not self._is_named_as_line(block)
-                )
+                apart = self._is_named_as_line(block) and self._words(block) != self._words(other)
+                return Finding("other", f"it repeats {other.name!r}", over_labels=not apart)
         if total := self._total(block, [other for other in others if other.measure in (None, "paid")]):
             return total
         if others and goes_on(block, others):
@@ -188,7 +199,10 @@ class Comparison:
             hinted = block.measure == "incurred" and contrast and gap.below <= 0.15
             if gap.meets or (gap.nears and block.measure == "incurred"):
                 reason = f"it lies above {named} and meets it in the oldest cells"
-                yield Finding("incurred", reason, True, gap.meets and self._adds_to_name(block, other))
+                said = any(meaning_of(each.text).measure == "incurred" for each in block.labels if each.own)
+                yield Finding(
+                    "incurred", reason, True, gap.meets and (said or self._adds_to_name(block, other))
+                )
             elif hinted or (contrast and gap.closes and block.measure is None and not falls):
                 yield Finding(
                     "incurred", f"it lies above {named}" + " and comes nearer with age" * gap.closes

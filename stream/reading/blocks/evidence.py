@@ -37,6 +37,12 @@ def repeats(block: Block, other: Block) -> bool:
     return is_sum(block.to_date, [other.to_date]) or is_sum(block.given, [other.given])
 
 
+def in_proportion(block: Block, other: Block) -> bool:
+    """Whether one block is a multiple of the other, to within a few percent in every cell."""
+    ratios = [value / other.to_date[key] for key, value in block.to_date.items() if other.to_date.get(key)]
+    return not ratios or max(ratios) - min(ratios) <= 0.05 * abs(max(ratios))
+
+
 def _ends(amounts: Amounts2D) -> dict[tuple[str, int], int]:
     """The last valuation of each portfolio's origins."""
     ends: dict[tuple[str, int], int] = {}

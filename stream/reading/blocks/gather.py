@@ -10,11 +10,13 @@ from msgspec.structs import asdict, replace
 
 from filters.errors import InputError
 from stream.reading.blocks.block import Block, Label, is_dated, line_of, read_labels_of, table_labels
+from stream.reading.blocks.measures import leave_out
 from stream.reading.lists.listings import is_listing, listing_of, valued_by_lag
 from stream.reading.lists.transactions import listed_cells
 from stream.reading.options import MONTHS, Chosen, ReadOptions
 from stream.reading.parse.headers import CASE_ROLES, listed
 from stream.reading.parse.layout import Layout, Table, layout_of
+from stream.reading.parse.side_by_side import by_valuation
 from stream.reading.parse.units import currency_named
 from stream.reading.parse.vocabulary import line_named, meaning_of, squashed, words
 from stream.reading.triangles.raw_cells import RawCell, Series, triangle_cells
@@ -37,8 +39,9 @@ class Gathering:
     def __init__(self, tables: list[Table], options: ReadOptions, warnings: list[str]) -> None:
         self.blocks: list[Block] = []
         self.exposures: list[RawCell] = []
-        self._tables, self._options, self._warnings = tables, options, warnings
-        self._on_sheet = Counter(table.place for table in tables)
+        self._tables = [part for table in tables for part in by_valuation(table, options)]
+        self._options, self._warnings = options, warnings
+        self._on_sheet = Counter(table.place for table in self._tables if not table.valuation)
         self._grains: dict[str, object] = {}
 
     def read(self) -> None:
@@ -79,7 +82,7 @@ class Gathering:
         return next(index for index, other in enumerate(self._tables) if other is table)
 
     def _labels(self, table: Table, layout: Layout) -> list[Label]:
-        return list(table_labels(table, layout, self._on_sheet[table.place] == 1))
+        return list(table_labels(table, layout, self._on_sheet[table.place] <= 1))
 
     def _whole(self, table: Table, layout: Layout) -> Block:
         """A table as one block with no cells, for what the labels over all of it say."""
@@ -183,13 +186,16 @@ class Gathering:
         if "paid" not in defaults.values():  # They go on as what they are, to be projected or refused.
             defaults = {key: "ignore" if wholes[key].left_out else "paid" for key in defaults}
         paying = [records.table for records in lists if defaults[id(records)] == "paid"]
-        names = {id(table): line_of(table, paying) for table in paying}
-        parts = []
+        sources = list({(table.load, table.titles): table for table in paying}.values())
+        names = {id(table): line_of(table, sources) for table in paying}
+        lines, parts = dict.fromkeys(names.values()), []
         for records in sorted(lists, key=lambda records: defaults[id(records)] != "paid"):
             whole, default = wholes[id(records)], defaults[id(records)]
-            own = [name for name in names.values() if meaning_of(name).rest <= whole.topic or len(names) == 1]
+            own = [name for name in lines if meaning_of(name).rest <= whole.topic or len(lines) == 1]
             if default == "ignore" or not (id(records.table) in names or own):
                 whole.take_for(whole.measure or "other", whole.reason)
+                if default != "ignore":
+                    leave_out(whole, ", and it is not clear which paid claims it goes with", self._warnings)
                 self.blocks.append(whole)
                 continue
             listing = listing_of(records, default, self._options, self._warnings)

@@ -94,7 +94,7 @@ def _join(block: Block, paid: list[Block], warnings: list[str]) -> None:
     same = [
         other for other in paid if block.in_line_column and _spelling(other.line) == _spelling(block.line)
     ]
-    inferred = not any(meaning_of(label.text).measure == block.measure for label in block.labels)
+    inferred = not block.is_labelled
     if not same and ((inferred and not block.beside) or not block.in_line_column):
         same = [other for other in paid if _name_words(other) <= block.topic]
         longest = max(map(len, map(_name_words, same)), default=0)

@@ -8,6 +8,7 @@ from filters.errors import InputError
 from filters.triangle.periods import Period
 from stream.reading.blocks.block import Block
 from stream.reading.options import ReadOptions
+from stream.reading.parse.headers import listed
 from stream.reading.parse.money import Mark
 from stream.reading.parse.units import currency_named, scale_named, unit_name
 from stream.reading.parse.vocabulary import words
@@ -92,6 +93,7 @@ def check_units(blocks: list[Block], options: ReadOptions, warnings: list[str]) 
             for portfolio in {cell.portfolio for cell in block.cells}:
                 portfolios[portfolio].append(block)
     for own in dict.fromkeys(map(tuple, portfolios.values())):
+        _check_line_names(own, warnings)
         units = {block: unit_of(block) for block in own}
         currencies = {block: currency for block, (_, currency) in units.items() if currency}
         first = next((block for block in currencies if currencies[block] != "$"), None)
@@ -121,6 +123,16 @@ def check_units(blocks: list[Block], options: ReadOptions, warnings: list[str]) 
                 f"{unsaid[0].place}: it gives no unit, and is taken to be in {unit_name(scales[smallest])} like "
                 f"{smallest.name!r}. If it is not, convert it with --scale {unsaid[0].name + '=FACTOR'!r}."
             )
+
+
+def _check_line_names(blocks: tuple[Block, ...], warnings: list[str]) -> None:
+    """Lines such as `Marine USD` and `Marine GBP` may name the currency of the amounts or of the policies."""
+    named = {currency_named(block.line): block.line for block in blocks if block.in_line_column}
+    if len(lines := [line for currency, line in named.items() if currency]) > 1:
+        warnings.append(
+            f"{blocks[0].table.place}: {listed(lines)} are added up as one currency. If they are not converted, give "
+            f"--scale {lines[-1] + '=RATE'!r}."
+        )
 
 
 def convert_ratios(blocks: list[Block], exposures: list[RawCell], warnings: list[str]) -> None:

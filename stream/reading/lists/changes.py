@@ -58,8 +58,14 @@ def case_changes(rows: DatedRows, paid: Changes, options: ReadOptions, warnings:
             header, amounts, paying = "", rows.amounts, rows.where("paid")
         elif measure in records.case_amounts:
             header, amounts = records.header(measure), rows.column(measure)
-            chosen = paying = ~np.isnan(amounts)
+            chosen = paying = ~np.isnan(amounts) & ~rows.where("ignore")
             if not (records.covers_payments(measure) and chosen.any()):
+                continue
+            if rows.form == "loss run" and names_changes(header):
+                warnings.append(
+                    f"{rows.place}: {header!r} is left out, as it holds changes. To use case reserves, give each "
+                    "claim's balance at each valuation."
+                )
                 continue
         else:
             continue

@@ -170,11 +170,19 @@ def _form(listing: Listing, by_payment: bool, options: ReadOptions) -> Form:
     if kind == "incremental":
         return "payments"
     if by_payment:
+        steps = _first_steps(listing)
+        whole = (
+            amounts_named(header) or "total" in words(header).split()
+        ) and "amount" not in options.columns
+        if whole and len(steps) >= 20 and not steps.any():
+            raise InputError(
+                f"{records.table.place}: {header!r} is the same on all the rows of a claim, so it seems to be the "
+                "claim's total and not the payment. Name the column of the payments with --column amount=HEADER."
+            )
         if amounts_named(header):
             return "running totals"
         # One config file may say `cumulative` for triangles and be used for lists of payments too.
         # A pension that rises once in twelve payments is no running total.
-        steps = _first_steps(listing)
         grows = len(steps) and (steps < 0).mean() <= (0.1 if kind else 0.03) and (steps > 0).mean() >= 0.1
         # Month ends headed only `Date`, with reserves beside amounts that never fall, are valuations.
         closes = words(records.header("payment")) == "date" and all(
@@ -194,8 +202,12 @@ def _form(listing: Listing, by_payment: bool, options: ReadOptions) -> Form:
         steps = steps_of(listing.where("paid"), claims.codes, _days(dates), records.amounts.values)
         if len(steps) >= 6 and (steps < 0).mean() <= 0.1:
             return "loss run"
-    raise InputError(
-        f"{records.table.place}: it is not clear whether {header!r} is each claim's paid to date or what it paid "
+    raise unclear_amounts(records.table.place, header)
+
+
+def unclear_amounts(place: str, header: str) -> InputError:
+    return InputError(
+        f"{place}: it is not clear whether {header!r} is each claim's paid to date or what it paid "
         "then. Give --cumulative for the first or --incremental for the second."
     )
 

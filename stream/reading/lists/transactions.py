@@ -16,14 +16,16 @@ from stream.events.sums import EXACT, calendar_period, exact_sums
 from stream.reading.lists.balances import (
     Changes,
     Floats,
+    steps_of,
 )
 from stream.reading.lists.changes import case_changes, paid_changes
 from stream.reading.lists.dated_rows import DatedList, DatedRows, dated, joined
-from stream.reading.lists.listings import Listing
+from stream.reading.lists.listings import Listing, unclear_amounts
 from stream.reading.options import MONTHS, Amounts, ReadOptions
 from stream.reading.parse.dates import valuation_month
 from stream.reading.parse.labels import Indices
 from stream.reading.parse.layout import check_cells
+from stream.reading.parse.vocabulary import amounts_named, meaning_of
 from stream.reading.triangles.origins import longest_grain
 from stream.reading.triangles.raw_cells import Provenance, RawCell, Series
 from stream.reading.triangles.records import Records
@@ -127,6 +129,34 @@ def _loss_run_valuations(rows: DatedRows, origin_months: int, options: ReadOptio
     return step, int((ends if options.development_grain and len(ends) else months)[-1])
 
 
+def _check_to_date(rows: DatedRows, options: ReadOptions) -> None:
+    """A table with a single date cannot show that it holds only that period's payments. Several together can."""
+    header = rows.tables[0].records.header("amount")
+    if len(rows.tables) > 1 and rows.named is not None and not (amounts_named(header) or options.amounts):
+        steps = steps_of(rows.where("paid"), rows.claims, rows.days, rows.amounts)
+        falls, rises = -steps[steps < 0], steps[steps > 0]
+        if len(falls) >= 3 and falls.sum() > 0.5 * rises.sum() and meaning_of(header).measure != "incurred":
+            raise unclear_amounts(rows.place, header)
+
+
+def _check_repeats(rows: DatedRows, warnings: list[str]) -> None:
+    """A claim's rows of one date are added up, as for its covers. Those of a run that is given twice are equal."""
+    paid = np.flatnonzero(rows.where("paid") & (rows.amounts != 0))
+    if rows.named is None or not len(paid):
+        return
+    keys = rows.amounts[paid], rows.days[paid], rows.claims[paid]
+    order = np.lexsort(keys)
+    again = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
+    repeats = np.bincount(rows.months[paid[order][1:][again]], minlength=int(rows.months.max()) + 1)
+    doubled = (repeats >= 3) & (3 * repeats > np.bincount(rows.months[paid], minlength=len(repeats)))
+    if doubled.any():
+        warnings.append(
+            f"{rows.place}: most claims come twice with the same amount in the run of "
+            f"{Period(1, int(doubled.argmax()) - rows.tables[0].lead)}, and both rows are counted. If that run is "
+            "given twice, remove one."
+        )
+
+
 def _check_dropped(rows: DatedRows, warnings: list[str]) -> None:
     last = np.zeros(int(rows.claims.max()) + 1, np.int32)
     np.maximum.at(last, rows.claims, rows.months)
@@ -186,6 +216,8 @@ def listed_cells(
     origin_months, step = _grains(tables, options)
     if rows.form == "loss run":
         step, valuation = _loss_run_valuations(rows, origin_months, options)
+        _check_to_date(rows, options)
+        _check_repeats(rows, warnings)
         _check_dropped(rows, warnings)
     else:
         valuation = _valuation(tables, step, options, warnings)

@@ -6,6 +6,7 @@ import numpy as np
 
 from filters.errors import InputError
 from stream.events.payments import transaction_type
+from stream.reading.lists.standing import check_standing, names_undoing
 from stream.reading.options import Chosen, ReadOptions
 from stream.reading.parse.headers import TRANSACTION_TYPE, listed, role_of
 from stream.reading.parse.labels import Indices, Labels
@@ -14,6 +15,8 @@ from stream.reading.parse.vocabulary import meaning_of, names_recoveries, squash
 from stream.reading.triangles.records import Records
 
 _TYPES: dict[str, Chosen] = {"payment": "paid", "recovery": "recovery", "reserve": "case_reserve"}
+
+_NOT_OF_CLAIMS = re.compile(r"\b(reinsur\w*|ri|ceded|premiums?|commissions?)\b")
 
 
 def chosen_for(label: str, options: ReadOptions) -> Chosen | None:
@@ -34,8 +37,10 @@ def _measure_of(code: str, options: ReadOptions) -> Chosen | None:
         return "ignore" if recovery else "case_reserve"
     if not meaning.sure:
         return "recovery" if recovery else None
+    if meaning.measure == "paid" and (recovery or names_undoing(code)):
+        return "recovery"
     if meaning.measure == "paid":
-        return "recovery" if recovery else "paid"
+        return None if _NOT_OF_CLAIMS.search(words(code)) else "paid"
     return "incurred" if meaning.measure == "incurred" else "ignore"
 
 
@@ -46,6 +51,8 @@ def measures_of(
     said_paid = meaning_of(records.header("amount"))[:2] == ("paid", True)
     if codes is None:
         _check_for_types(records, said_paid, options, warnings)
+        if default == "paid" and not said_paid:
+            _check_falls(records, warnings)
         return None if default == "paid" else Labels.repeated(default, len(records))
     header = records.header("measure")
     known = {code: _measure_of(code, options) for code in codes.texts}
@@ -107,6 +114,10 @@ def _check_for_types(records: Records, said_paid: bool, options: ReadOptions, wa
     claims = columns.pop(claim).take(rows)
     for index, column in columns.items():
         codes, header = column.take(rows), table.headers[index]
+        if 1 < len(codes.texts) < 13:
+            check_standing(records, header, codes, claims, warnings)
+        elif not said_paid:
+            _check_narrative(records, header, codes)
         if not 1 < len(codes.texts) < min(13, len(rows) / 2):
             continue
         if len(claims.joined(codes, "{}\0{}".format).texts) <= 1.3 * len(claims.texts):
@@ -120,6 +131,28 @@ def _check_for_types(records: Records, said_paid: bool, options: ReadOptions, wa
             )
         if not said_paid and index not in taken:
             warnings.append(_all_added(table.place, header, codes.texts))
+
+
+def _check_narrative(records: Records, header: str, texts: Labels) -> None:
+    """Free text may say of some rows that they are payments and of others that they are reserves."""
+    first = [texts[row] for row in range(min(len(texts.codes), 100))]
+    said = [meaning_of(text).measure for text in first if " " in text]
+    if 10 * min(said.count("paid"), said.count("case_reserve")) > len(first):
+        raise InputError(
+            f"{records.table.place}: {header!r} calls some rows payments and others reserves. Give --column "
+            f"{'measure=' + header!r} to tell them apart by it, or --column measure= if they are all payments."
+        )
+
+
+def _check_falls(records: Records, warnings: list[str]) -> None:
+    """Recoveries are few beside payments, while reserves fall as often as they rise."""
+    amounts = records.amounts.values[:SAMPLE_ROWS]
+    lesser, greater = sorted((np.abs(amounts[amounts < 0]), amounts[amounts > 0]), key=np.sum)
+    if len(lesser) > max(20, 0.2 * len(amounts)) and lesser.sum() > 0.3 * greater.sum():
+        warnings.append(
+            f"{records.table.place}: many amounts go the other way from the rest, as changes in reserves do, and all "
+            "are added up as payments. If some are reserves, name the column of types with --column measure=HEADER."
+        )
 
 
 def _reserve_code(codes: Labels, claims: Indices, records: Records) -> str | None:

@@ -13,6 +13,20 @@ from filters.errors import InputError
 DateOrder = Literal["day-first", "month-first"]
 
 _NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_IN_OTHER_LANGUAGES = (
+    "ene(ro)?|gen(naio)?|jän(ner)?",
+    "f[eé]v(r|rier|ereiro)?",
+    "mär(z)?|mrz|mrt|maart",
+    "avr(il)?|abr(il)?",
+    "mai(o)?|mei|mag(gio)?|maj",
+    "juin|giu(gno)?",
+    "juil(l|let)?|lug(lio)?",
+    "ao[uû]t?|ago(sto)?",
+    "set(tembre|embro)?",
+    "okt(ober)?|ott(obre)?|out(ubro)?",
+    "nov",
+    "déc(embre)?|dez(emb(er|ro))?|dic(i?embre)?",
+)
 _MONTH = f"({'|'.join(_NAMES)})[a-z]*\\.?"
 _YEAR = r"'?(\d{4}|\d\d)"
 _SLASHED = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
@@ -26,8 +40,10 @@ _FOOTNOTE = re.compile(
     r"|\(?(unaudited|audited|restated|revised|provisional|note \d+)\)?))+$|^\d\d?\. +(?=\d{4}\b)"
 )
 _COUNT = re.compile(
-    r"(?:(?:development|dev|lag|age|year|yr|quarter|qtr|month|period|paid|cum|d[yqm]?|[xyqmtlpv]|n ?\+)[ _.-]*){0,4}"
-    r"(-?\d{1,4})(?:\.0+)?[ _.-]*(?:months?|mths?|mos?|m|years?|yrs?|y|quarters?|qtrs?|q|st|nd|rd|th|mois|monate?)?\.?"
+    r"(?:(?:development|dev|lag|age|year|yr|quarter|qtr|month|period|paid|cum"
+    r"|a[nñ]+(?:o|[eé]e)|jahr|jaar|awj|ej|(?:ab|ent)wicklungsjahr|d[yqm]?|[xyqmtlpv]|n ?\+)[ _.-]*){0,4}"
+    r"(-?\d{1,4})(?:\.0+)?[ _.-]*(?:months?|mths?|mos?|m|years?|yrs?|y|quarters?|qtrs?|q|st|nd|rd|th"
+    r"|mois|monate?|mes(?:es|i)|maanden)?\.?"
 )
 _NUMBER_WORDS = {
     word: number
@@ -35,18 +51,21 @@ _NUMBER_WORDS = {
         "one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen",
         "un deux trois quatre cinq six sept huit neuf dix",
         "ein zwei drei vier fünf sechs sieben acht neun zehn",
+        "un due tre quattro cinque sei sette otto nove dieci",
+        "een twee drie vier vijf zes zeven acht negen tien",
         "un dos tres cuatro cinco seis siete ocho nueve diez",
     )
     for number, word in enumerate(language.split(), 1)
 } | {"a": 1, "einem": 1}
 _ORDINALS = ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth"]
-_SPAN = r"(?:years?|quarters?|months?|ans?|années?|jahre?n?|años?)"
+_SPAN = r"(?:years?|quarters?|months?|ans?|années?|jahre?n?|años?|ann[oi]|anos?|jaar|jaren)"
 _LATER = re.compile(
-    rf"\W*(?:(\w+) {_SPAN} (?:later|after\w*|on|plus tard|après|später|danach|después|más tarde)"
+    rf"\W*(?:(\w+) {_SPAN} (?:later|after\w*|on|plus tard|après|später|danach|después|más tarde|dopo|depois)"
     rf"|(?:after|après|nach) (\w+) {_SPAN})\W*"
 )
 _FIRST_CLOSE = re.compile(
-    r"\W*((as )?at |in |à |a |am |al |en )?(the |la )?(end|close|fin|ende|final|cierre) (of|de|des|del) \D+"
+    r"\W*((as )?at |in |à |a |am |al |alla |en |no )?(the |la )?(end|close|fine?|ende|final|cierre) "
+    r"(of |de |des |del |do |dell\W)\D+|\W*(aan het )?einde? \D*jaar"
     r"|\W*(in )?(the )?(same|initial) (year|estimate)\W*"
 )
 TIME_OF_DAY = r"[T ]\d\d?:\d\d.*$"
@@ -181,7 +200,13 @@ def _formatted(text: str, order: DateOrder) -> Moment | None:
     return _named_month(text)
 
 
+def _in_english(word: re.Match[str]) -> str:
+    names = zip(_NAMES, _IN_OTHER_LANGUAGES, strict=True)
+    return next((name for name, others in names if re.fullmatch(others, word[0])), word[0])
+
+
 def _named_month(text: str) -> Moment | None:
+    text = re.sub(r"[^\W\d]{3,}", _in_english, text)
     if found := re.fullmatch(rf"(\d\d?)(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/, ]*{_YEAR}", text):
         return _day(_year(found[3]), _NAMES.index(found[2]) + 1, int(found[1]))
     if found := re.fullmatch(rf"{_MONTH}[-/ ]*(\d\d?)(?:st|nd|rd|th)?[-/, ]+{_YEAR}", text):

@@ -1,24 +1,25 @@
 """Tell from their headers what a table's columns hold."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 from filters.errors import InputError
 from stream.reading.parse.dates import unmarked
-from stream.reading.parse.vocabulary import amounts_named, meaning_of, squashed, words
+from stream.reading.parse.vocabulary import amounts_named, meaning_of, names_changes, squashed, words
 
 Roles = dict[str, tuple[int, ...]]
 """The columns of each role. Several columns together may make up a name or a period."""
 
 _UNIT = "(years?|yrs?|halfyear|half|semester|quarters?|qtrs?|months?|mths?|mos?|periods?)"
+_YEAR_MONTH = "(ym|yyyymm|yrmo|yearmonth)"
 _DATE = "(date|dt|day|time|timestamp|datetime)"
 _WHEN = f"{_UNIT}*(end|ended|ending|start)?{_DATE}?"
 _ACCIDENT = "(accident|acc|acci|loss|origin|occurrence|occurred|occ|incident|injury)"
 _DEVELOPMENT = "(development|develop|devel|devt|dev)"
 _NAME = "(name|code|id|cd|no)?"
 _MONEY = "(usd|eur|gbp|cad|aud|chf|nzd|jpy|zar|inr|sek|nok|dkk|pln|in|000s?|thousands?|millions?|k|m)*"
-_KIND = "cumulative|cumulated|cumul|cum|incremental|increments?|incr|inc|todate|itd|ptd|inperiod"
+_KIND = "cumulative|cumulated|cumul|cum|incremental|increments?|incr|inc|todate|itd|ltd|ptd|inperiod"
 _PLAIN = "loss|losses|claims?|amounts?|amt|values?|and|net|gross|triangle|transaction|txn"
 _PAID = "paid|payments?|pmts?"
 _PREMIUM = "(premiums?|prem|ep)"
@@ -27,7 +28,11 @@ _TRANSACTION = "(transaction|trans|tran|trx|txn|tx|movement|mvmt|entry|posting)"
 TRANSACTION_TYPE = (
     f"{_TRANSACTION}(type|typ|code|cd|kind|category)(code|cd)?|movement|(buchungs|bewegungs)art"
 )
-_PARTS_OF_A_CLAIM = frozenset({"alae", "lae", "dcc", "expense", "expenses", "indemnity", "medical", "legal"})
+_PARTS_OF_A_CLAIM = frozenset(
+    {"alae", "lae", "dcc", "expense", "expenses", "exp", "indemnity", "ind", "medical", "med", "legal"}
+    | {"bi", "damage"}
+)
+_AT_THE_CLOSE = frozenset({"closing", "current", "ending", "future", "remaining"})
 
 # For each role, patterns from the most to the least telling. They match a header without its spaces.
 _PATTERNS = {
@@ -42,13 +47,15 @@ _PATTERNS = {
         "|dossier|schaden(nr|nummer)"
         "|(no?|num|numero)(de|di)?(sinistre|siniestro|sinistro)"
     ],
-    "currency": ["currency(code)?|ccy|devise|wahrung|moneda|valuta"],
+    "currency": [
+        "(payment|paid|amount)?(currency|curr?|ccy)(code|cd|id)?|devise|wahrung|moneda|moeda|valuta|waluta"
+    ],
     "measure": [f"measure|metric|variable|{TRANSACTION_TYPE}", "basis|(amount|value|data|payment)?type|kind"],
     "origin": [
-        f"(?!loss$)(fiscal|financial)?{_ACCIDENT}(fiscal|financial|fy)?{_WHEN}|origins|a[yqmh]|dol|doa"
+        f"(?!loss$)(fiscal|financial)?{_ACCIDENT}(fiscal|financial|fy)?{_WHEN}|origins|a[yqmh]|do[lai]"
         f"|({_UNIT}|date)of{_ACCIDENT}(from)?|(claim|event)({_UNIT}|date)"
-        f"|(incurr(ed|al)|incr?)({_UNIT}|{_DATE})"
-        "|(schaden|anfall|unfall)(jahr|datum|tag)|(annee|exercice|date)?(de)?survenance|date(de|du)?sinistre"
+        f"|(incurr(ed|al)|incr?d?)({_UNIT}|{_DATE}|{_YEAR_MONTH})"
+        "|(schaden?|anfall|unfall)(jahr|datum|tag)|(annee|exercice|date)?(de)?survenance|date(de|du)?sinistre"
         "|(ano|anno|fecha|data)(de|del|di|do)?(ocurrencia|ocorrencia|accadimento|siniestro|sinistro|origen)"
         "|(schade|ongevals?)(jaar|datum)|skadea+r|generazione|rok(szkody|vzniku)|事故年度?",
         f"(underwriting|uw|policy|treaty){_UNIT}|uwy|uy|py|yoa|yearofaccount|cohort"
@@ -67,34 +74,48 @@ _PATTERNS = {
     "valuation": [
         f"(valuation|evaluation|evaluated|eval|val|valued|(report|data)?as(of|at)|snapshot)(asof|asat|at)?{_WHEN}"
         f"|{_UNIT}(end|ending){_DATE}?",
-        f"(calendar|cal){_WHEN}|c[yq]|(kalender|bilanz)jahr|stichtag"
+        f"(calendar|cal){_WHEN}|c[yq]|(kalender|bilanz)jahr|(bewertungs|bilanz)?stichtag|peildatum"
+        "|(fecha|data)(de|di)?(corte|valua[cz]ione?|valoracion|valutazione|avaliacao)"
         "|(date|annee)d?(inventaire|arrete|evaluation)|(loss)?rundate|(extract|bordereau|cutoff)date",
         f"(reporting|accounting|financial|fiscal|bordereau)({_UNIT}|date)(end{_DATE}?)?",
     ],
     "payment": [
-        f"(payment|paid|pay|pmt|pd)({_UNIT}|{_DATE}|on|at)|({_UNIT}|date)(of)?(payment|paid)|zahlungs(datum|jahr)"
+        f"(payment|paid|pay|pmt|pd)({_UNIT}|{_DATE}|{_YEAR_MONTH}|on|at)|({_UNIT}|date)(of)?(payment|paid)|zahlungs(datum|jahr)"
         "|(date|fecha|data)(de|du|di)?(paiement|reglement|pago|pagamento)|betaaldatum",
-        f"(transaction|trans|tran|trx|txn|posting|booking|movement|check|cheque)({_UNIT}|{_DATE})|buchungsdatum"
-        "|date(de|du|d)?(mouvement|operation)",
-        f"settlement({_UNIT}|{_DATE})|date",
+        f"(transaction|trans|tran|trx|txn|posting|booking|movement|check|cheque)({_UNIT}|{_DATE})"
+        "|buchungs(datum|tag)|boek(ings)?datum|(date|fecha|data)(de|du|di|do|d)?"
+        "(mouvement|operation|movim(i?)ento|operaci?on|comptable|contab(i?le|il))",
+        f"(settlement|process(ed|ing)?|adjudicat(ed|ion)|remit(tance)?)({_UNIT}|{_DATE})|date",
     ],
     "amount": [
         f"(?=.*({_PAID})|({_KIND})({_PLAIN})*{_MONEY}$)({_KIND}|{_PAID}|{_PLAIN}|(?<=.)and(alae|dcc)|(?<=loss)alae)+{_MONEY}",
         f"(?=.*({_PAID}))({_KIND}|{_PAID}|{_PLAIN}|total)+{_MONEY}"
         "|(kumuliert.?)?zahlung(en)?(kumuliert)?|(paiement|reglement)s?(cumules?)?",
         f"(?!.*(count|number|sever|ratio|percent|pct|rate|factor|date|year|type|method|unpaid)).*({_PAID}).*(?<!id)|.*(?<!un)paid",
-        f"({_KIND}|loss|losses|claims|claim(?=am)|amounts?|amt|values?|net|gross|transaction|txn)+{_MONEY}|betrag|montant|importe|importo|valor|bedrag",
+        f"({_KIND}|loss|losses|claims|claim(?=am)|amounts?|amt|values?|net|gross|transaction|txn)+{_MONEY}"
+        f"|(betrag|montant|importe|importo|valor|valeur|wert|bedrag|amt){_MONEY}",
     ],
     "exposure": [
         f"(earned)?exposures?(measure|units)?{_MONEY}",
         f"(netearned|earnednet|net){_PREMIUM}{_MONEY}|earned{_PREMIUM}net|nep",
-        f"(earned|onlevel|total)*{_PREMIUM}(earned|amount)?{_MONEY}|pramien?|praemien?|primes?(acquises?)?",
+        f"(earned|onlevel|total)*{_PREMIUM}(earned|amount)?{_MONEY}"
+        "|(verdiente)?(pramien?|praemien?|beitrage)|primes?(acquises?)?|primas?(devengadas?|ganadas?)?",
         f"(gross|direct)(earned)?{_PREMIUM}{_MONEY}|earned{_PREMIUM}(dir|direct|gross)|gep",
-        f"(gross|net|direct)?written{_PREMIUM}{_MONEY}|gwp|nwp|volume",
+        f"(gross|net|direct)?written{_PREMIUM}{_MONEY}|gwp|nwp|volume"
+        "|primes?emises?|primas?emitidas?|gebuchte(pramien?|beitrage)",
         "(?!.*(ceded|unearned|ratio|rate|percent|date|year|pure|type|paid|tax)).*(premium|exposure).*",
     ],
 }
 _COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _PATTERNS.items()}
+_OF_TRANSACTIONS = re.compile(r"(?i)(transaction|tran|trx|txn|check|cheque)")
+# Only in a list of transactions do these date a payment, and not a policy or a claim.
+_ENTERED = re.compile(
+    f"(effective|created?|entry|entered|issued?|gl)({_DATE}|on|at)|date(issued|entered|created)"
+)
+_NOT_MONEY = re.compile(
+    rf"\b({_UNIT}|dt|type|tipo|method|mode|status|id|ref\w*|code|fecha|data|annee|mois|ano|anno|mes)\b"
+    r"|dat(e|um)|jahr|jaar|(art|weise|wijze)\b"
+)
 CASE_ROLES = ("incurred", "case_reserve", "bulk")
 _PERIODS = ("origin", "valuation", "payment")
 _UNITS = {
@@ -129,7 +150,7 @@ def role_of(header: str) -> tuple[str, int] | None:
             role = "" if meaning.sure or meaning.measure in CASE_ROLES else role
         if role:
             return role, rank
-        if meaning.measure and meaning.rest <= _PARTS_OF_A_CLAIM and not meaning.ratio:
+        if meaning.measure and meaning.rest <= _PARTS_OF_A_CLAIM | _AT_THE_CLOSE and not meaning.ratio:
             if meaning.measure in CASE_ROLES:
                 return meaning.measure, int(not meaning.sure)
             if meaning.measure == "paid":
@@ -164,6 +185,24 @@ def mapped_columns(headers: Sequence[str], columns: Mapping[str, str]) -> Roles:
     return roles
 
 
+def _says_paid(header: str) -> bool:
+    """In any language and with any other words, unless those make it a date or a description."""
+    return meaning_of(header)[:3] == ("paid", True, False) and not _NOT_MONEY.search(words(header))
+
+
+def _last_resort(
+    found: dict[str, list[tuple[int, int]]],
+    role: str,
+    headers: Sequence[str],
+    columns: Mapping[str, str],
+    fits: Callable[[str], object],
+) -> None:
+    taken = {index for ranked in found.values() for _, index in ranked}
+    own = [(9, index) for index, header in enumerate(headers) if index not in taken and fits(header)]
+    if own and role not in columns:
+        found[role] = own
+
+
 def candidates(headers: Sequence[str], columns: Mapping[str, str]) -> dict[str, list[tuple[int, int]]]:
     """For each role, the rank and index of the columns that could fill it, best first."""
     mapped = mapped_columns(headers, columns)
@@ -173,6 +212,12 @@ def candidates(headers: Sequence[str], columns: Mapping[str, str]) -> dict[str, 
         match = None if index in taken else role_of(header)
         if match and match[0] not in columns:
             found.setdefault(match[0], []).append((match[1], index))
+    if not found.keys() & {"development", "valuation", "payment"} and any(
+        map(_OF_TRANSACTIONS.match, headers)
+    ):
+        _last_resort(found, "payment", headers, columns, lambda header: _ENTERED.fullmatch(squashed(header)))
+    if "origin" in found and "amount" not in found:
+        _last_resort(found, "amount", headers, columns, _says_paid)
     # With no payments, the best of the other columns is what the table is about.
     for role in ("incurred", "case_reserve", "other"):
         if "amount" not in found and role in found:
@@ -211,13 +256,30 @@ def assign(headers: Sequence[str], columns: Mapping[str, str], place: str) -> Ro
             continue
         if role in CASE_ROLES and "amount" in roles and role not in columns:
             paid = headers[roles["amount"][0]]
-            roles[role] = (min(ranked, key=lambda pair: (*_distance(headers[pair[1]], paid), pair))[1],)
+            # Unless the rows are transactions, a balance is taken before its change.
+            own = [pair for pair in ranked if "payment" in roles or not names_changes(headers[pair[1]])]
+            roles[role] = (
+                min(own or ranked, key=lambda pair: (*_distance(headers[pair[1]], paid), pair))[1],
+            )
             continue
         best = [index for rank, index in ranked if rank == ranked[0][0]]
         if role not in columns and len(best) > 1:
             best = _choose(role, best, headers, place)
         roles[role] = tuple(best)
-    return roles
+    return _same_scope(headers, roles, columns) | roles
+
+
+def _same_scope(headers: Sequence[str], roles: Roles, columns: Mapping[str, str]) -> Roles:
+    """Whatever `Xyz` is, `Xyz Incurred` goes with `Xyz Paid`."""
+    paid = [meaning_of(headers[index]) for index in roles.get("amount", ())]
+    if len(paid) != 1 or paid[0].measure != "paid" or {*roles, *columns} & {*CASE_ROLES}:
+        return {}
+    taken = {index for indices in roles.values() for index in indices}
+    return {
+        own.measure: (index,)
+        for index, own in enumerate(map(meaning_of, headers))
+        if own.measure in ("incurred", "case_reserve") and own[2:] == paid[0][2:] and index not in taken
+    }
 
 
 def _parts(found: dict[str, list[tuple[int, int]]], headers: Sequence[str]) -> Roles:
@@ -289,8 +351,10 @@ def _choose(role: str, tied: list[int], headers: Sequence[str], place: str) -> l
         stems = {re.sub(f"{_NAME}$", "", squashed(name)) for name in names}
         if len(stems) == 1 and len(set(map(squashed, names))) == len(names):
             return tied[:1]
+    parts = role == "amount" and len({meaning_of(name).rest for name in names}) == len(names)
     raise InputError(
         f"{place}: {listed(names)} could each be the {role}. Choose one, as in --column {role}={names[0]!r}."
+        + f" If they are parts of the same claims, give --column {'amount=' + '+'.join(names)!r}." * parts
     )
 
 

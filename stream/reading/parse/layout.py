@@ -10,10 +10,11 @@ from filters import limits
 from filters.errors import InputError
 from stream.events.payments import transaction_type
 from stream.reading.options import ReadOptions
+from stream.reading.parse.dated_columns import dated_columns
 from stream.reading.parse.dates import count_in, is_period, open_ended, read_moment, years_back
 from stream.reading.parse.headers import CASE_ROLES, Roles, assign, candidates, listed, role_of
 from stream.reading.parse.labels import Column, Labels, read_labels
-from stream.reading.parse.units import currency_named, scale_named
+from stream.reading.parse.units import currency_named, is_converted, scale_named
 from stream.reading.parse.vocabulary import amounts_named, is_prior, is_total, meaning_of, squashed, words
 
 Loader = Callable[[Collection[int], Collection[int]], dict[int, Column]]
@@ -21,6 +22,7 @@ Loader = Callable[[Collection[int], Collection[int]], dict[int, Column]]
 Shape = Literal["long", "wide", "exposure"]
 
 SAMPLE_ROWS = 2_000
+_UNIT_HEADERS = ("unit", "units", "scale", "denomination", "einheit", "unite")
 TIMES = ("development", "valuation", "payment")
 AGE_TO_AGE = re.compile(r"\d{1,3} ?(-|–|:|/|to) ?(\d{1,3}|ult\w*)", re.IGNORECASE)
 
@@ -44,6 +46,8 @@ class Table:
     """The lines of text at the foot of its sheet."""
     load_top: Loader | None = None
     """Fetches the first rows, where fetching all of them takes time."""
+    valuation: str = ""
+    """The date of its amounts, if it is one valuation's columns of a table that has several."""
 
     @property
     def all_titles(self) -> tuple[str, ...]:
@@ -97,6 +101,8 @@ def shape_of(headers: Sequence[str], options: ReadOptions) -> Shape | None:
     # A loss run may give its one valuation date in a title.
     if "origin" in found and "amount" in found and (timed or "claim" in found) and len(across) < 2:
         return "long"
+    if "origin" in found and len(across) < 2 and dated_columns(headers):
+        return "long"
     if across and across[0] > 0:
         if "origin" in found and found["origin"][0][1] < across[0]:
             return "wide"
@@ -148,9 +154,14 @@ def layout_of(table: Table, options: ReadOptions) -> Layout:
 
 def _with_currency(table: Table, roles: Roles, options: ReadOptions) -> Roles:
     """A column such as `Unit` is known by what it holds, since it may also name business units."""
-    named = [i for i, header in enumerate(table.headers) if squashed(header) in ("unit", "units", "scale")]
+    named_in_header = "currency" in roles and is_converted(table.headers[roles["amount"][0]])
+    if named_in_header and "currency" not in options.columns:
+        return {role: indices for role, indices in roles.items() if role != "currency"}
+    named = [i for i, header in enumerate(table.headers) if squashed(header) in _UNIT_HEADERS]
     for index, column in table.sample(() if "currency" in {*roles, *options.columns} else named).items():
-        if all(scale_named(text) or currency_named(text) for text in column.texts):
+        if all(scale_named(text) or currency_named(text) for text in column.texts if text) and any(
+            column.texts
+        ):
             return {**roles, "currency": (index,)}
     return roles
 
@@ -184,7 +195,7 @@ def _wide(table: Table, options: ReadOptions) -> Layout:
         roles["development"] = roles.pop("origin")
         return Layout("wide", roles, "origin")
     _check_across(table, across, roles)
-    return Layout("wide", _with_measure(table, roles, options), "development")
+    return Layout("wide", _with_currency(table, _with_measure(table, roles, options), options), "development")
 
 
 def _mostly_periods(texts: Sequence[str]) -> bool:

@@ -7,12 +7,25 @@ from typing import Any
 from stream.reading.parse.dates import count_in, is_period, years_back
 from stream.reading.parse.headers import role_of
 from stream.reading.parse.labels import text_of
+from stream.reading.parse.layout import across_of
 
 SheetRow = Sequence[Any]
+
+_SPAN = re.compile(r"(\d{1,3}) ?- ?(\d{1,3})(?: ?(?:months|mths|mos?|m))?")
+_FIRST_SPANS = {(start, end) for start in "01" for end in ("3", "6", "12")}
 
 
 def texts_of(row: SheetRow) -> list[str]:
     return [text_of(cell) for cell in row]
+
+
+def spans_as_ages(headers: list[str]) -> list[str]:
+    """`0-12`, `12-24` as `12`, `24`. Spans that start later head factors, and stay as they are."""
+    spans = {i: m for i, text in enumerate(headers) if "-" in text and (m := _SPAN.fullmatch(text))}
+    first = next(iter(spans.values()), None)
+    if not first or len(spans) < 2 or (first[1], first[2]) not in _FIRST_SPANS or across_of(headers):
+        return headers
+    return [spans[index][2] if index in spans else text for index, text in enumerate(headers)]
 
 
 def role_named(header: str) -> str:

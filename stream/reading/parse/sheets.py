@@ -6,6 +6,7 @@ from itertools import pairwise, zip_longest
 
 from filters.errors import InputError
 from stream.reading.options import ReadOptions
+from stream.reading.parse.dated_columns import with_dates
 from stream.reading.parse.dates import counts_on, is_period, whole_number
 from stream.reading.parse.headers import candidates
 from stream.reading.parse.labels import Column, text_of
@@ -18,6 +19,7 @@ from stream.reading.parse.rows import (
     is_row_label,
     numbers_columns,
     role_named,
+    spans_as_ages,
     texts_of,
     titles_in,
 )
@@ -41,7 +43,7 @@ def _joined(rows: Sequence[SheetRow], start: int) -> list[str] | None:
 def find_header(rows: Sequence[SheetRow], options: ReadOptions) -> int | None:
     """The index of the first header row, under any titles."""
     for index, row in enumerate(rows[:HEADER_ROWS]):
-        if shape_of(texts_of(row), options) or shape_of(_joined(rows, index) or [], options):
+        if shape_of(spans_as_ages(texts_of(row)), options) or shape_of(_joined(rows, index) or [], options):
             return index
     return None
 
@@ -67,10 +69,12 @@ def _heading(rows: Sequence[SheetRow], start: int, options: ReadOptions) -> tupl
     The names of the first columns may be held by a row above, or as pandas writes them by the row below.
     """
     joined = _joined(rows, start)
+    if start and (dated := with_dates(texts_of(rows[start]), texts_of(rows[start - 1]))):
+        joined = dated
     if joined and shape_of(joined, options):
         headers, top = joined, start - 1
     else:
-        headers, top = texts_of(rows[start]), start
+        headers, top = spans_as_ages(texts_of(rows[start])), start
     above = []
     for row in reversed(rows[max(top - 10, 0) : top]):
         texts = texts_of(row)

@@ -6,7 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from stream.reading.parse.layout import Table, across_of
+from stream.reading.options import ReadOptions
+from stream.reading.parse.dated_columns import dated_columns, is_valuation
+from stream.reading.parse.headers import CASE_ROLES, candidates
+from stream.reading.parse.layout import TIMES, Table, across_of
 from stream.reading.parse.rows import (
     SheetRow,
     is_data,
@@ -20,6 +23,8 @@ from stream.reading.parse.vocabulary import meaning_of
 def by_measure(table: Table, above: list[list[str]], body: Sequence[SheetRow], origin: int) -> list[Table]:
     """Triangles whose columns are named `paid_12` and `incurred_12`, in one header or in two rows of it."""
     headers, first = table.headers, across_of(table.headers)[0]
+    if dated_columns(headers) and "claim" in map(role_named, headers):
+        return []
     split = (re.fullmatch(r"(\D*[^\W\d_])[ _.-]*(\d{1,4})", header) for header in headers)
     forms = [[(m[1], m[2]) if m and meaning_of(m[1]).measure else ("", "") for m in split]]
     lags = list(headers)
@@ -52,6 +57,36 @@ def by_measure(table: Table, above: list[list[str]], body: Sequence[SheetRow], o
                 for name, own in groups.items()
             ]
     return []
+
+
+def by_valuation(table: Table, options: ReadOptions) -> list[Table]:
+    """Valuations across the columns: a loss run for each date if rows are claims, or else a triangle for each name."""
+    headers, dated = table.headers, dated_columns(table.headers)
+    across = across_of(headers)
+    if not dated and len(across) > 1 and all(is_valuation(headers[index]) for index in across):
+        dated = {index: ("", headers[index]) for index in across}
+    shared = ["" if index in dated else header for index, header in enumerate(headers)]
+    found = candidates(shared, {role: name for role, name in options.columns.items() if name in shared})
+    paid = any(meaning_of(shared[index]).measure == "paid" for _, index in found.get("amount", ()))
+    if not dated or "origin" not in found or found.keys() & {"development", "valuation"}:
+        return [table]
+    if (paid and "claim" in found) or options.columns.get("amount") in headers:
+        return [table]
+    unused = {index for role in (*TIMES, "amount", *CASE_ROLES) for _, index in found.get(role, ())}
+    shared = ["" if index in unused else header for index, header in enumerate(shared)]
+    if "claim" not in found and across:
+        return [table]
+    groups: dict[str, list[str]] = defaultdict(shared.copy)
+    for index, (name, date) in dated.items():
+        if "claim" in found:
+            groups[date][index] = name or "Amount"
+        else:
+            groups[name][index] = date
+    if "claim" in found:
+        return [replace(table, headers=own, valuation=date) for date, own in groups.items()]
+    return [
+        replace(table, headers=own, titles=(name,), headings=table.all_titles) for name, own in groups.items()
+    ]
 
 
 def column_groups(headers: Sequence[str]) -> list[list[int]]:

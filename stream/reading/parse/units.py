@@ -20,8 +20,8 @@ _SCALES = {
     10
     ** 3: r"\b(thousands?|tausend\w*|tsd|milliers?|miles|milhares|migliaia|duizend\w*|tusen\w*|tkr|tys|тыс)\b"
     rf"|(?<![\d,.])(?<!\d )000'?s?\b|{_MONEY} ?k\b|\b[kt] ?[$€£]|\b[kt](?:{_CODES})\b|\(k\)"
-    r"|\b(x|in) ?1[,. ]?000\b|千",
-    1: r"\b(in|en|whole) (units|ones|dollars|euros?|pounds)\b|\(units\)|^units$|[元円]",
+    r"|\b(x|in|units?:?|scale:?) ?1[,. ]?000\b|千",
+    1: r"\b(in|en|whole) (units|ones|dollars|euros?|pounds)\b|\(units\)|^units$|^(units?|scale):? 1$|[元円]",
 }
 _NAMES = {
     "€": "EUR",
@@ -32,8 +32,15 @@ _NAMES = {
     "pound": "GBP",
     "sterling": "GBP",
     "dollar": "$",
+    "yen": "JPY",
+    "yuan": "CNY",
+    "rupee": "INR",
+    "swiss franc": "CHF",
+    "zł": "PLN",
+    "kč": "CZK",
 }
 _DOLLARS = {"us": "USD", "c": "CAD", "ca": "CAD", "a": "AUD", "au": "AUD", "nz": "NZD", "hk": "HKD"}
+_COUNTRIES = {"us": "us", "canadian": "ca", "australian": "au", "new zealand": "nz", "hong kong": "hk"}
 
 
 def unit_name(scale: int) -> str:
@@ -48,14 +55,21 @@ def scale_named(label: str) -> int | None:
     return scale or (1 if re.search(rf"(\(|\bin ){_MONEY}(\)|$)|^[{_SIGNS}]$", text) else None)
 
 
+def is_converted(header: str) -> bool:
+    """Whether a header of amounts gives their one currency, whatever each was paid in."""
+    return bool(
+        currency_named(header) or re.search(r"\b(base|converted|reporting|functional)\b", words(header))
+    )
+
+
 def currency_named(label: str) -> str | None:
     """A currency's code, or `$` for dollars of no stated country."""
     if found := re.search(rf"\b[kmt]?({_CODES})(k|m|mn|bn|000s?)?\b", words(label)):
         return found[1].upper()
     if found := re.search(rf"\b({_MORE_CODES})\b", label):
         return found[1]
-    text = label.casefold()
+    text = re.sub(rf"\b({'|'.join(_COUNTRIES)}) dollar", lambda m: f"{_COUNTRIES[m[1]]}$", label.casefold())
     if found := re.search(rf"\b({'|'.join(_DOLLARS)})\$", text):
         return _DOLLARS[found[1]]
-    found = re.search(rf"[{_SIGNS}]|\b(euro|pound|sterling|dollar)(?=s?\b)", text)
+    found = re.search(rf"[{_SIGNS}]|\b({'|'.join(filter(str.islower, _NAMES))})(?=s?\b)", text)
     return _NAMES.get(found[0], found[0]) if found else None

@@ -52,15 +52,19 @@ _PHRASES = [
         (r"(reserves?|ibnr|ultimate( loss)?) (review|study|analysis|report|class|segment|committee)", ""),
         (r"reported (?=(as|at|in|on)\b)", ""),
         (r"o s", "os"),
+        (r"pd (?=(paid|incurred|reserves?)$)|(?<=^paid )pd$|(?<=^incurred )pd$|(?<=^reserve )pd$", "damage "),
         (rf"({_EXCLUDING}) (bulk and )?(ibnr|case reserves?|reserves?|outstanding)", ""),
         (r"(incl|including|inclusive of|with|plus|inkl|y compris) (bulk and )?ibnr", "ultimate"),
         (r"best estimates?|estimates? of (\w+ ){0,4}(claims?|costs?|loss(es)?)", "ultimate"),
         (r"meilleure estimation|beste[rn]? sch(atzwert|atting)|mejor estimacion|migliore? stima", "ultimate"),
         (r"(closed|settled) with(out)? (\w+ )?pay(ments?)?|^n claims|^claims n", "count"),
         (r"(net|gross) of (salvage|subrogation|recoveries|deductibles?|tax|vat)( and subrogation)?", ""),
-        (rf"(net of|after|apres|nette?s? de|nach) ({_REINSURANCE})|(our|own) share|eigenbehalt|no r", "net"),
         (
-            rf"(gross of|before|avant|brute?s? de|vor) ({_REINSURANCE})|direct and assumed|100 percent|go r",
+            rf"(net of|after|post|apres|nette?s? de|nach) ({_REINSURANCE})|(our|own) share|eigenbehalt|no r",
+            "net",
+        ),
+        (
+            rf"(gross of|before|pre|avant|brute?s? de|vor) ({_REINSURANCE})|direct and assumed|100 percent|go r",
             "gross",
         ),
         (rf"({_REINSURANCE}) (share|recoveries)", "ceded"),
@@ -78,6 +82,8 @@ _PHRASES = [
         (r"part ?2 ?[a-t]?", "part2"),
         (r"part ?3 ?[a-t]?", "part3"),
         (r"part ?4 ?[a-t]?", "part4"),
+        (r"part ?5 ?[a-t]?", "part5"),
+        (r"part ?6 ?[a-t]?", "premium"),
         (r"(as )?(at|of) (\d+ )?([a-z]+ )?(\d+ )*\d{4}", ""),
     )
 ]
@@ -86,7 +92,7 @@ _WORDS = {
     "count": (
         r"\w*counts?(?<!account)(?<!accounts)(?<!discount)|cnt|numbers|frequenc(y|ies)|\w*anzahl\w*|stuckzahl"
         r"|nombres?|aantal\w*|antal|liczba|количество|\w*(件数|건수)\w*",
-        "nb|nbr|num|no|number|numero|closed|open|freq|notifications",
+        "nb|nbr|num|no|number|numero|closed|open|freq|notifications|part5",
     ),
     "other": (
         r"factors?|\w*faktor(en)?|facteurs?|factores|fattori|ldfs?|cdfs?|ata|severit(y|ies)|averages?|avg"
@@ -116,7 +122,7 @@ _WORDS = {
         r"|\w*betal(ing\w*|ning\w*|[dt]\w*)|wyp[lł]a[tc]\w*|выплат\w*|оплачен\w*|\w*(已付|已决|支払|지급)\w*",
         "pd|part3",
     ),
-    "exposure": (r"premiums?|exposures?|primes|pr(a|ae)mien?|primas", ""),
+    "exposure": (r"premiums?|exposures?|primes|pr(a|ae)mien?|primas|premi|beitrage|[gn][ew]p", ""),
     "ratio": (r"ratios?|[pi]?lrs?|percent(ages?)?|pct|\w*quoten?|taux", ""),
     "gross": (r"gross|brut(s|es?|os?|as?|to\w*)?|lord[oi]", ""),
     "net": (r"net(s|tes?|os?|as?|to\w*|ti)?|retained", ""),
@@ -126,7 +132,7 @@ _WORDS = {
     "filler": (
         r"(de|non|un)?[ck]umul\w*|a[ck]+umul\w*|cum|kum|incremental\w*|increments?|incr|inkrement\w*|not|non|nicht"
         r"|claims?|loss(es)?|sinistres?|sch(a|ae)den|siniestros?|sinistri|schade|amounts?|amt|values?|montants?"
-        r"|betrag|importes?|triangles?|tri|\w*dreieck|triangulos?|data|totals?|tot|itd|ptd|balances?|bal|basis"
+        r"|betrag|importes?|triangles?|tri|\w*dreieck|triangulos?|data|totals?|totale|tot|itd|ltd|ptd|balances?|bal|basis"
         r"|changes?|movements?|mvmt|of|the|in|by|per|for|at|to|de|des|du|der|la|les|development|dev|omitted|end"
         r"|years?|months?|quarters?|accident|undiscounted|k|m|mn|000s?|thousands?|millions?"
         r"|[kmt]?(usd|eur|gbp|cad|aud|chf|nzd|jpy|zar|inr|sek|nok|dkk|pln)[km]?",
@@ -153,7 +159,10 @@ _LINE_WORD = re.compile(
     r"|incendie|habitation|sante|dommages|\w*haftpflicht|feuer|sach|unfall|hausrat|hogar|salud|alae|expenses?"
 )
 # A line that starts with `#` is more often a comment than a count.
-_NUMBER_SIGN = re.compile(r"(?i)# ?(?=of\b|((reported|closed|open) )?claims( reported| closed| open)?$)")
+_NUMBER_SIGN = re.compile(
+    r"(?i)# ?(?=of\b|((reported|closed|open) )?claims( reported| closed| open)?$)"
+    r"|\((#|(in |en )?(nos?|nb|nr|number|n[uú]mero)\.?)\)"
+)
 _NUMBERED = re.compile(r"line|lob|class|segment|product|cover|book|portfolio|group")
 
 
@@ -201,7 +210,8 @@ def _measure(found: dict[str, bool]) -> tuple[Measure | None, bool]:
 
 def amounts_named(text: str) -> Amounts | None:
     """Whether a header or a title says cumulative or incremental."""
-    spaced = words(text)
+    spaced = re.sub(r"\b(rather than|instead of|not (on a|shown as))\b", "not", words(text))
+    spaced = re.sub(r"\b(cumulative|incremental) (no|false)$", r"not \1", spaced)
     if re.search(
         r"\b(not?|non|nicht|niet|nao|ikke|ej|pas|un|de|des|dis) ?(ac?|ak|ge)?[ck]umul|\bnon ?cum\b", spaced
     ):
@@ -210,7 +220,9 @@ def amounts_named(text: str) -> Amounts | None:
         return "cumulative"
     spaced = re.sub(r"\bnot to date\b", "incremental", spaced)
     cumulative = re.search(
-        r"cumul|kumul|\b[ck]um(\b|paid|loss|inc)|to ?date\b|\b(itd|ptd|running)\b|累计|累計", spaced
+        r"cumul|kumul|\b[ck]um(\b|paid|loss|inc)|to ?date\b|\b(itd|ptd|running)\b|累计|累計"
+        r"|^ltd (paid|incurred)|(paid|incurred) ltd$",
+        spaced,
     )
     incremental = re.search(r"in[ck]rement|\bincr(\b|paid)|\binc paid|\bin period\b", spaced)
     if incremental and not cumulative:
@@ -250,6 +262,11 @@ def are_line_words(rest: frozenset[str]) -> bool:
 def is_total(label: str) -> bool:
     total = r"\b((grand|sub) ?)?(totals?|totale?|totaal|sum|summe|gesamt\w*|somme)\b|^all( \w+)*$"
     return bool(re.search(total, words(label)))
+
+
+def names_a_part(label: str) -> bool:
+    """Whether a label says that its amounts are already within another's."""
+    return bool(re.match(r"(of which|thereof|dont|davon|di cui|waarvan|varav) ", words(label)))
 
 
 def names_recoveries(label: str) -> bool:

@@ -23,6 +23,7 @@ from stream.reading.parse.labels import Column, Indices, Labels, Mask, read_labe
 from stream.reading.parse.layout import TIMES, Layout, Table
 from stream.reading.parse.money import Mark, Numbers, read_numbers
 from stream.reading.parse.vocabulary import is_prior, is_total, words
+from stream.reading.triangles.unread_columns import note_unread_columns
 
 _MONEY = ("amount", "exposure", *CASE_ROLES)
 _PERIODS = ("origin", *TIMES)
@@ -101,7 +102,9 @@ def read_records(table: Table, layout: Layout, options: ReadOptions, warnings: l
         labels["origin"] = _filled_down(labels["origin"], labels["measure"].where(bool))
     keep = _data_rows(labels, parsed, layout, table, warnings)
     if layout.shape == "long" and not labels.keys() & TIMES:
-        labels["valuation"] = Labels.repeated(_valuation_of(table, options), len(keep))
+        labels["valuation"] = Labels.repeated(table.valuation or _valuation_of(table, options), len(keep))
+    if table.valuation:
+        keep &= ~_yet_to_happen(labels["origin"], table.valuation, parsed)
     percent = _in_percent([numbers[index] for index in layout.roles.get("amount", ())], keep)
     for role in _MONEY:
         for index in layout.roles.get(role, ()):
@@ -139,11 +142,21 @@ def read_records(table: Table, layout: Layout, options: ReadOptions, warnings: l
         if layout.roles.get(role)
     }
     if layout.shape == "long" and not layout.across:
-        _note_parts(table, layout, options, warnings)
+        note_unread_columns(table, layout, options, warnings)
     if layout.in_parts:
         amounts = {layout.roles["amount"][0]: _added(list(amounts.values()))}
     labels = _named(labels, rows[chosen], table, layout)
     return replace(_stacked(table, layout, labels, amounts, exposures, rows[chosen], case), percent=percent)
+
+
+def _yet_to_happen(accidents: Labels, valuation: str, money: list[Numbers]) -> Mask:
+    """The claims that are padded with zeros or dashes under a valuation that may be before their accident."""
+
+    def months(text: str) -> list[int]:
+        return [m.month for m in (read_moment(text), read_moment(text, "month-first")) if m] or [0]
+
+    empty: Mask = np.logical_and.reduce([~(np.abs(own.values) > 0) & (own.marks < Mark.BAD) for own in money])
+    return empty & accidents.where(lambda text: max(months(text)) >= min(months(valuation)))
 
 
 def _added(parts: list[Numbers]) -> Numbers:
@@ -155,21 +168,6 @@ def _added(parts: list[Numbers]) -> Numbers:
     return Numbers(
         total, np.where((marks == Mark.ABSENT).any(axis=0), Mark.ABSENT, Mark.NONE).astype(np.int8)
     )
-
-
-def _note_parts(table: Table, layout: Layout, options: ReadOptions, warnings: list[str]) -> None:
-    names = [table.headers[index] for index in layout.roles["amount"]]
-    if "amount" in options.columns:
-        return
-    if layout.in_parts:
-        warnings.append(
-            f"{table.place}: {listed(names)} are added up. For one alone, give --column {'amount=' + names[0]!r}."
-        )
-    elif others := other_parts(table.headers, layout.roles["amount"]):
-        warnings.append(
-            f"{table.place}: {names[0]!r} is read, and {listed(others)} left out. To include that, give "
-            f"--column {'amount=' + '+'.join([names[0], *others])!r}."
-        )
 
 
 def _in_percent(amounts: list[Numbers], keep: Mask) -> bool:
