@@ -261,3 +261,50 @@ def test_incurred_that_only_roughly_meets_paid_is_refused_with_the_cure(line, in
     cure = cures(said(content, status=2))[0]
     assert cure == ["--measure", "Vega=incurred"]
     assert paid_with(content, *cure) == line.totals[0]
+
+
+BOTH = {key: paid + HOME.paid[key] for key, paid in MOTOR.paid.items()}
+PREMIUM = {(year, lag): round(MOTOR.premium[year] * (1 - 0.4**lag)) for year, lag in MOTOR.paid}
+
+
+@pytest.mark.parametrize(
+    ("sheets", "expected"),
+    [
+        ({"Motor cum": MOTOR.paid, "Motor incr": MOTOR.increments}, PAID_ONLY),
+        ({"Motor": MOTOR.paid, "of which bodily injury": HOME.paid}, PAID_ONLY),
+        ({"Paid loss": MOTOR.paid, "Paid ALAE": HOME.paid, "Paid loss & ALAE": BOTH}, (BOTH_LINES[0], None)),
+        ({"Motor": MOTOR.paid, "Home": HOME.paid, "Personal Lines": BOTH}, (BOTH_LINES[0], None)),
+        ({"GWP": PREMIUM, "Paid": MOTOR.paid, "Incurred": MOTOR.incurred}, MOTOR.totals),
+        ({"P3 paid": MOTOR.paid, "P6 premiums earned direct": PREMIUM}, PAID_ONLY),
+    ],
+)
+def test_copies_parts_totals_and_premium_are_left_out_with_a_warning(sheets, expected):
+    reading = read_table(workbook({name: wide(triangle) for name, triangle in sheets.items()}))
+    assert totals(reading) == expected
+    assert "left out" in reading.warnings[0]
+
+
+def test_lines_in_proportion_stay_lines_though_one_is_the_sum_of_the_others():
+    lines = {name: wide(scaled(MOTOR.paid, n)) for n, name in enumerate(["Motor", "Home", "Marine"], 1)}
+    assert read_totals(workbook(lines)) == (6 * MOTOR.totals[0], None)
+
+
+def test_a_sheet_that_was_copied_with_its_title_is_known_by_its_name_and_its_numbers():
+    sheets = {
+        "Paid": wide(MOTOR.paid, "Cumulative paid"),
+        "Reported": wide(MOTOR.incurred, "Cumulative paid"),
+    }
+    assert read_totals(workbook(sheets)) == MOTOR.totals
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "triangle"),
+    [
+        ("Paid by AY", "Paid by UWY", HOME.paid),
+        ("Paid unlimited", "Paid limited", scaled(MOTOR.paid, 0.9)),
+        ("Motor paid pre RI", "Motor paid post RI", scaled(MOTOR.paid, 0.8)),
+    ],
+)
+def test_another_view_of_the_same_claims_is_refused_with_the_cure(first, second, triangle):
+    content = workbook({first: wide(MOTOR.paid), second: wide(triangle)})
+    assert paid_with(content, *cures(said(content, status=2))[0]) == MOTOR.totals[0]

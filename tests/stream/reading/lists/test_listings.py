@@ -47,6 +47,20 @@ def test_rows_that_behave_like_reserves_are_refused_with_the_cure(words, balance
     assert paid_with(content, *flags) == MOTOR.totals[0]
 
 
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "ClaimNumber,LossDate,CreateTime,Subtype,TransactionAmount",
+        "Claim #,DOI,Process Date,Financial Type,Amt",
+        "Schaden-Nr.,Schadentag,Buchungstag,Vorgang,Betrag EUR",
+        "Numero sinistro,Data accadimento,Data contabile,Causale,Importo",
+    ],
+)
+def test_transactions_are_read_under_other_systems_headers(headers):
+    _, *rows = transactions("Type", "Payment", "Reserve").splitlines(keepends=True)
+    assert_has_the_cells(b"".join([headers.encode(), b"\n", *rows]), MOTOR.increments)
+
+
 def test_an_unknown_type_code_is_never_guessed():
     content = transactions("Trans Code", "LP", "CR")
     assert "not known whether rows of type 'CR', 'LP' are payments" in said(content, status=2)
