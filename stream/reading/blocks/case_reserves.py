@@ -9,7 +9,6 @@ from itertools import pairwise
 from filters.triangle.periods import Period
 from stream.events.sums import EXACT
 from stream.reading.blocks.block import Amounts2D, Block
-from stream.reading.blocks.evidence import FEWEST_CELLS
 from stream.reading.blocks.measures import leave_out
 from stream.reading.options import ReadOptions
 from stream.reading.parse.dates import valuation_month
@@ -19,7 +18,6 @@ from stream.reading.triangles.cumulative import OriginCells, rows_of, running_to
 from stream.reading.triangles.raw_cells import RawCell
 
 Cells = dict[tuple[str, Period, int], RawCell]
-_OTHER_UNIT = ", but it is so far above the payments that it seems to be in another unit; --scale converts it"
 
 
 def _less(cell: RawCell, other: RawCell) -> RawCell:
@@ -84,10 +82,12 @@ def _line_cells(blocks: list[Block], paid: Amounts2D, warnings: list[str]) -> li
             known |= cells
     incurred = _without_bulk(measures, paid, warnings)
     shared = [key for key in incurred if key in paid]
-    below = math.fsum(incurred[key].amount or 0 for key in shared) < 0.5 * math.fsum(paid[k] for k in shared)
-    if below or _dwarfs(incurred, paid):
-        why = ", but it is far below the payments" if below else _OTHER_UNIT
-        leave_out((measures.get("incurred") or measures["ultimate"])[0], why, warnings)
+    if math.fsum(incurred[key].amount or 0 for key in shared) < 0.5 * math.fsum(paid[key] for key in shared):
+        leave_out(
+            (measures.get("incurred") or measures["ultimate"])[0],
+            ", but it is far below the payments",
+            warnings,
+        )
         incurred, shared = {}, []
     reserves = measures["case_reserve"][1] if "case_reserve" in measures else {}
     for key in (key for key in shared if key in reserves):
@@ -107,11 +107,6 @@ def _line_cells(blocks: list[Block], paid: Amounts2D, warnings: list[str]) -> li
         ),
         *(replace(cell, measure="case_reserve", exposure=None) for cell in reserves.values()),
     ]
-
-
-def _dwarfs(incurred: Cells, paid: Amounts2D) -> bool:
-    ratios = [(cell.amount or 0) / paid[key] for key, cell in incurred.items() if paid.get(key, 0) > 0]
-    return len(ratios) >= FEWEST_CELLS and min(ratios) > 90
 
 
 def _without_bulk(

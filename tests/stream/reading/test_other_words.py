@@ -13,8 +13,6 @@ from tests.stream.reading.books import (
     across,
     read_totals,
     rows_of,
-    scaled,
-    totals,
     wide,
 )
 from tests.stream.reading.cases import said
@@ -99,11 +97,3 @@ def test_units_in_a_column_of_a_wide_table_are_refused_and_currencies_in_the_nam
     assert "cannot be added" in said(text([["LOB", "Unit", "AY", *LAGS], *rows]), status=2)
     rows = rows_of(MOTOR.paid, before=["Marine USD"]) + rows_of(HOME.paid, before=["Marine GBP"])
     assert "added up as one currency" in said(text([["LOB", "AY", "Dev", "Paid"], *rows]))
-
-
-def test_incurred_in_another_unit_is_left_out_until_it_is_scaled():
-    content = workbook({"Paid": wide(MOTOR.paid), "Incurred": wide(scaled(MOTOR.incurred, 1000))})
-    reading = read_table(content)
-    assert totals(reading) == PAID_ONLY
-    assert "another unit" in reading.warnings[0]
-    assert read_totals(content, scales={"Incurred": 0.001}) == MOTOR.totals
