@@ -7,6 +7,8 @@ from functools import lru_cache
 from stream.reading.parse.dates import read_moment
 from stream.reading.parse.vocabulary import meaning_of
 
+FEWEST_DIAGONALS = 4
+"""A table of origins with fewer dates than these is a summary, and not a triangle."""
 _JOINER = re.compile(r"(?i)[\W_]*(?<![^\W_])(valued )?(as )?(at|of|au|al|per|zum|thru|through)?[\W_]*$")
 
 
@@ -28,10 +30,10 @@ def name_and_date(header: str) -> tuple[str, str] | None:
     return None
 
 
-def dated_columns(headers: Sequence[str]) -> dict[int, tuple[str, str]]:
-    """The name and the date of each such column, if they have several dates between them."""
+def dated_columns(headers: Sequence[str], fewest: int = 2) -> dict[int, tuple[str, str]]:
+    """The name and the date of each such column, if they have enough dates between them."""
     found = {index: pair for index, header in enumerate(headers) if (pair := name_and_date(header))}
-    return found if len({date for _, date in found.values()}) > 1 else {}
+    return found if len({date for _, date in found.values()}) >= fewest else {}
 
 
 def with_dates(headers: Sequence[str], above: Sequence[str]) -> list[str] | None:

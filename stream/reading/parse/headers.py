@@ -85,7 +85,7 @@ _PATTERNS = {
         f"(transaction|trans|tran|trx|txn|posting|booking|movement|check|cheque)({_UNIT}|{_DATE})"
         "|buchungs(datum|tag)|boek(ings)?datum|(date|fecha|data)(de|du|di|do|d)?"
         "(mouvement|operation|movim(i?)ento|operaci?on|comptable|contab(i?le|il))",
-        f"(settlement|process(ed|ing)?|adjudicat(ed|ion)|remit(tance)?)({_UNIT}|{_DATE})|date",
+        f"settlement({_UNIT}|{_DATE})|date",
     ],
     "amount": [
         f"(?=.*({_PAID})|({_KIND})({_PLAIN})*{_MONEY}$)({_KIND}|{_PAID}|{_PLAIN}|(?<=.)and(alae|dcc)|(?<=loss)alae)+{_MONEY}",
@@ -107,10 +107,11 @@ _PATTERNS = {
     ],
 }
 _COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _PATTERNS.items()}
-_OF_TRANSACTIONS = re.compile(r"(?i)(transaction|tran|trx|txn|check|cheque)")
+_OF_TRANSACTIONS = re.compile(rf"({_TRANSACTION}|check|cheque|adjudicat\w+|remit\w*)\b|(amount|amt)$")
 # Only in a list of transactions do these date a payment, and not a policy or a claim.
 _ENTERED = re.compile(
-    f"(effective|created?|entry|entered|issued?|gl)({_DATE}|on|at)|date(issued|entered|created)"
+    f"(effective|created?|entry|entered|issued?|gl|process(ed|ing)?|adjudicat(ed|ion)|remit(tance)?)({_DATE}|on|at)"
+    "|date(issued|entered|created|processed)"
 )
 _NOT_MONEY = re.compile(
     rf"\b({_UNIT}|dt|type|tipo|method|mode|status|id|ref\w*|code|fecha|data|annee|mois|ano|anno|mes)\b"
@@ -212,9 +213,8 @@ def candidates(headers: Sequence[str], columns: Mapping[str, str]) -> dict[str, 
         match = None if index in taken else role_of(header)
         if match and match[0] not in columns:
             found.setdefault(match[0], []).append((match[1], index))
-    if not found.keys() & {"development", "valuation", "payment"} and any(
-        map(_OF_TRANSACTIONS.match, headers)
-    ):
+    undated = not found.keys() & {"development", "valuation", "payment", *CASE_ROLES}
+    if "origin" in found and undated and any(_OF_TRANSACTIONS.match(words(header)) for header in headers):
         _last_resort(found, "payment", headers, columns, lambda header: _ENTERED.fullmatch(squashed(header)))
     if "origin" in found and "amount" not in found:
         _last_resort(found, "amount", headers, columns, _says_paid)

@@ -10,7 +10,7 @@ from filters import limits
 from filters.errors import InputError
 from stream.events.payments import transaction_type
 from stream.reading.options import ReadOptions
-from stream.reading.parse.dated_columns import dated_columns
+from stream.reading.parse.dated_columns import FEWEST_DIAGONALS, dated_columns
 from stream.reading.parse.dates import count_in, is_period, open_ended, read_moment, years_back
 from stream.reading.parse.headers import CASE_ROLES, Roles, assign, candidates, listed, role_of
 from stream.reading.parse.labels import Column, Labels, read_labels
@@ -101,7 +101,7 @@ def shape_of(headers: Sequence[str], options: ReadOptions) -> Shape | None:
     # A loss run may give its one valuation date in a title.
     if "origin" in found and "amount" in found and (timed or "claim" in found) and len(across) < 2:
         return "long"
-    if "origin" in found and len(across) < 2 and dated_columns(headers):
+    if "origin" in found and len(across) < 2 and dated_columns(headers, FEWEST_DIAGONALS):
         return "long"
     if across and across[0] > 0:
         if "origin" in found and found["origin"][0][1] < across[0]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from stream.reading.options import ReadOptions
-from stream.reading.parse.dated_columns import dated_columns, is_valuation
+from stream.reading.parse.dated_columns import FEWEST_DIAGONALS, dated_columns, is_valuation
 from stream.reading.parse.headers import CASE_ROLES, candidates
 from stream.reading.parse.layout import TIMES, Table, across_of
 from stream.reading.parse.rows import (
@@ -74,7 +74,7 @@ def by_valuation(table: Table, options: ReadOptions) -> list[Table]:
         return [table]
     unused = {index for role in (*TIMES, "amount", *CASE_ROLES) for _, index in found.get(role, ())}
     shared = ["" if index in unused else header for index, header in enumerate(shared)]
-    if "claim" not in found and across:
+    if "claim" not in found and ({*across} - dated.keys() or not dated_columns(headers, FEWEST_DIAGONALS)):
         return [table]
     groups: dict[str, list[str]] = defaultdict(shared.copy)
     for index, (name, date) in dated.items():

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from filters import limits
 from filters.errors import InputError
 from stream.reading.options import ReadOptions
+from stream.reading.parse.dated_columns import name_and_date
 from stream.reading.parse.dates import (
     count_in,
     date_in,
@@ -102,7 +103,8 @@ def read_records(table: Table, layout: Layout, options: ReadOptions, warnings: l
         labels["origin"] = _filled_down(labels["origin"], labels["measure"].where(bool))
     keep = _data_rows(labels, parsed, layout, table, warnings)
     if layout.shape == "long" and not labels.keys() & TIMES:
-        labels["valuation"] = Labels.repeated(table.valuation or _valuation_of(table, options), len(keep))
+        valuation = table.valuation or _valuation_of(table, table.headers[money[0]], options)
+        labels["valuation"] = Labels.repeated(valuation, len(keep))
     if table.valuation:
         keep &= ~_yet_to_happen(labels["origin"], table.valuation, parsed)
     percent = _in_percent([numbers[index] for index in layout.roles.get("amount", ())], keep)
@@ -287,11 +289,13 @@ def _with_years(origins: Labels, table: Table, options: ReadOptions, warnings: l
     return origins.renamed(lambda text: str(last - back[text]) if text in back else text)
 
 
-def _valuation_of(table: Table, options: ReadOptions) -> str:
+def _valuation_of(table: Table, header: str, options: ReadOptions) -> str:
     """The date of a loss run that has no column for it."""
     for title in (*table.titles, table.sheet):
         if date := date_in(title) or (title if is_period(title) and len(title) > 3 else None):
             return date
+    if options.valuation is None and (dated := name_and_date(header)):
+        return dated[1]
     if options.valuation is None:
         raise InputError(
             f"{table.place}: it lists claims, but no column dates their amounts. Name one with --column "

@@ -160,3 +160,11 @@ def test_a_closed_claim_that_drops_out_keeps_what_it_paid():
     )
     assert totals(reading) == MOTOR.totals
     assert "taken as closed" in reading.warnings[0]
+
+
+def test_the_date_on_which_a_claim_was_processed_dates_no_payment():
+    rows = (
+        [c.name, c.accident, c.reserves[0][0], *money] for c, day, *money in MOTOR.runs() if day.year == 2023
+    )
+    headers = ["Claim", "Loss Date", "Processed Date", "Paid", "Reserve"]
+    assert read_totals(text([["Loss run as of 12/31/2023"], headers, *rows])) == MOTOR.totals

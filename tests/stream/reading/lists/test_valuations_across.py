@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from stream.reading.read import read_table
-from tests.stream.reading.books import BOTH_LINES, HOME, MOTOR, PAID_ONLY, YEARS, read_totals
+from tests.stream.reading.books import BOTH_LINES, HOME, MOTOR, PAID_ONLY, YEARS, read_totals, wide
 from tests.stream.reading.cases import said
 from tests.stream.reading.forms import text, workbook
 
@@ -79,11 +79,22 @@ def test_each_years_payments_are_not_taken_for_paid_to_date():
     assert read_totals(content, amounts="incremental") == PAID_ONLY
 
 
-def test_rows_of_origins_give_a_triangle_for_each_measure():
+@pytest.mark.parametrize("at", ["", " at 31 Dec"])
+def test_rows_of_origins_give_a_triangle_for_each_measure(at):
     triangles = {"Paid": MOTOR.paid, "Incurred": MOTOR.incurred}
-    headers = [f"{name} at 31 Dec {year}" for year in YEARS for name in triangles]
+    headers = [f"{name}{at} {year}" for year in YEARS for name in triangles]
     rows = (
         [origin, *(each.get((origin, year - origin + 1)) for year in YEARS for each in triangles.values())]
         for origin in YEARS
     )
     assert read_totals(text([["AY", *headers], *rows])) == MOTOR.totals
+
+
+def test_a_single_run_may_give_its_date_in_its_headers():
+    rows = history(["Paid 12/31/{year}", "Incurred 12/31/{year}"], paid_and_incurred, years=YEARS[-1:])
+    assert read_totals(text(rows)) == MOTOR.totals
+
+
+def test_a_summary_at_two_dates_is_no_triangle():
+    summary = [["AY", "Paid at 31/12/2022", "Paid at 31/12/2023"], *([year, 900, 950] for year in YEARS[:-1])]
+    assert read_totals(workbook({"Motor": wide(MOTOR.paid), "Summary": summary})) == PAID_ONLY
