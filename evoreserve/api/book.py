@@ -105,9 +105,10 @@ class Book:
         reach = None if self._config.settings.horizon else settings.horizon
         events = feed_of(stamped(tables, reach, confirm, author, reason), by)
         try:
-            for text in (*reading.warnings, *check_feed(self._portfolios, events)):
+            feed = check_feed(self._portfolios, events)
+            for text in (*reading.warnings, *feed.notes):
                 warnings.warn(text, stacklevel=2)
-            return [decoded(result) for result in process_changes(self._portfolios, events)]
+            return [decoded(result) for result in process_changes(self._portfolios, feed.events)]
         finally:
             self.close()
 

@@ -25,6 +25,7 @@ class _Report(NamedTuple):
     reason: str = ""
     damage: bool = False
     notes: tuple[str, ...] = ()
+    known: int = 0
 
 
 def take_news_on(
@@ -33,19 +34,19 @@ def take_news_on(
     policy: SettingsPolicy,
     tables: Sequence[Event],
     by: Order,
-    note: Callable[[str], None],
+    tell: Callable[[list[str], int], None],
 ) -> Iterator[bytes]:
     """The new results, in the embedded loop's order. A fault stops only its own portfolio.
 
-    They are read from the store, since a worker that died may have made some of them.
+    They are read from the store, since a worker that died may have made some of them. `tell` is given
+    the workers' notes, and the number of events that held nothing new.
     """
     store = listed(store)
     logs = [store.log(store.spelling_of(table.portfolio)) for table in tables]
     lengths = [max(log.numbers(), default=0) for log in logs]
     work = partial(_replay, absolute(store.location), replace(policy, threads=policy.threads or 1), by)
     reports = list(map_tables(work, _Report, tables, runner, store.location))
-    for text in sorted({text for each in reports for text in each.notes}):
-        note(text)
+    tell(sorted({text for each in reports for text in each.notes}), sum(each.known for each in reports))
     for log, length in zip(logs, lengths, strict=True):
         yield from log.results(length + 1, max(log.numbers(), default=0))
     if faults := [each for each in reports if each.reason]:
@@ -57,9 +58,9 @@ def _replay(location: str, policy: SettingsPolicy, by: Order, table: Event) -> _
     """Done again, it finds no news and writes nothing."""
     try:
         with Portfolios(Store(location), policy) as portfolios:
-            notes = check_feed(portfolios, events := feed_of([table], by))
-            list(process_changes(portfolios, events))
+            feed = check_feed(portfolios, feed_of([table], by))
+            list(process_changes(portfolios, feed.events))
             portfolios.recover(portfolios.spelling_of(table.portfolio))
     except (InputError, DamagedStore) as error:
         return _Report(str(error), isinstance(error, DamagedStore))
-    return _Report(notes=tuple(notes))
+    return _Report(notes=tuple(feed.notes), known=feed.known)

@@ -29,6 +29,7 @@ class Intake(NamedTuple):
     aggregator: Aggregator | None
     unfitted: State
     has_changes: bool = True
+    has_new_payments: bool = True
 
 
 def intake(
@@ -59,7 +60,8 @@ def intake(
         raise Implausible.of(state.portfolio, message.id, cause)
     # Until it has payments, a portfolio's periods may still change, and its aggregator is made when they come.
     aggregator = with_cells(aggregator, message) if aggregator is not None and aggregator.sums else None
-    return Intake(message, note, aggregator, replace(basis, ledger=changes.ledger), bool(changes))
+    unfitted = replace(basis, ledger=changes.ledger)
+    return Intake(message, note, aggregator, unfitted, bool(changes), bool(changes.new))
 
 
 def _of_payments(

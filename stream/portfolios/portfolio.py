@@ -1,7 +1,7 @@
 """Take an event into a portfolio: it may arrive many times, changes the state once, and is then never lost."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import Literal
@@ -67,8 +67,10 @@ class Portfolio(StoredPortfolio):
                 log.warning("fenced by another writer; catching up", portfolio=self.name, event_id=message.id)
         return self._take(message, identity)
 
-    def rehearse(self, messages: Iterable[Message], identity: Identity, guards_only: bool = False) -> State:
-        """Raise what `take` would for any of some events, with nothing fitted or stored. Gives the unfitted state.
+    def rehearsed(
+        self, messages: Iterable[Message], identity: Identity, guards_only: bool = False
+    ) -> Iterator[Intake]:
+        """What each of some events would do, with nothing fitted or stored. Raises what `take` would.
 
         What follows a withdrawal is checked only when it is taken, since that needs the log to be taken again.
         """
@@ -86,10 +88,15 @@ class Portfolio(StoredPortfolio):
                     taken = self._intake(state, aggregator, message)
                     state, aggregator = taken.unfitted, taken.aggregator
                     seen.add(message.id)
+                    yield taken
             except InputError as error:
                 if isinstance(error, Implausible) or not guards_only:
                     raise
-        return state
+
+    def rehearse(self, messages: Iterable[Message], identity: Identity, guards_only: bool = False) -> None:
+        """Only raise what `take` would."""
+        for _ in self.rehearsed(messages, identity, guards_only):
+            pass
 
     def without(self, message: Withdrawal, pending: Sequence[Logged] = ()) -> tuple[State, Note, list[str]]:
         """The fitted state without a withdrawal's events, its commit's note, and warnings.

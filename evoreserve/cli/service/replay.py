@@ -1,6 +1,6 @@
 """`evoreserve replay`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, get_args
 
@@ -49,7 +49,8 @@ def command(
     """Feed FILE into a store as events, and print one result for each.
 
     On an existing store it goes on where that store stands: known cells are skipped, and changed cells are
-    restatements. The file is checked whole, and if any of it is refused, none is stored.
+    restatements. Old diagonals that the file revises make one event together. The file is checked whole, and if
+    any of it is refused, none is stored.
     """
     logs.configure("text", "warning")
     reading, tables, settings = prepare(file, as_of, config)
@@ -57,21 +58,19 @@ def command(
     tables = stamped(tables, None if config.settings.horizon else settings.horizon, confirm, author, reason)
     events = feed_of(tables, by)
 
-    def results(portfolios: Portfolios) -> Iterator[bytes]:
-        taken = 0
-        if runner is None:
-            news = process_changes(portfolios, progress(events, "Replaying"))
-        else:
-            from stream.beam.replay import take_news_on
-
-            news = take_news_on(runner, portfolios.store, portfolios.policy, tables, by, note)
-        for result in news:
-            taken += 1
-            yield result
-        if taken < len(events):
-            note(f"{len(events) - taken} of {len(events)} events held nothing new for {store}.")
+    def tell(notes: Iterable[str], known: int) -> None:
+        for text in notes:
+            note(text)
+        if known:
+            note(f"{known} of {len(events)} events held nothing new for {store}.")
 
     with Portfolios(Store(store, create=True), policy_of(config)) as portfolios:
-        for text in () if runner else check_feed(portfolios, events):  # A worker checks its own portfolio.
-            note(text)
-        print_stored(results(portfolios), as_json, partial(print_history, said=reading.warnings))
+        if runner is None:
+            feed = check_feed(portfolios, events)
+            tell(feed.notes, feed.known)
+            results = process_changes(portfolios, progress(feed.events, "Replaying"))
+        else:  # A worker checks its own portfolio.
+            from stream.beam.replay import take_news_on
+
+            results = take_news_on(runner, portfolios.store, portfolios.policy, tables, by, tell)
+        print_stored(results, as_json, partial(print_history, said=reading.warnings))

@@ -88,6 +88,45 @@ def test_replay_takes_a_restatement_and_its_undoing(clean, store):
     assert history(store, "motor") == [*clean[1][3:], restated, restored]
 
 
+def raised(events):
+    return as_csv(
+        [
+            event | {"cells": [cell | {"incremental": 1.5 * cell["incremental"]} for cell in event["cells"]]}
+            for event in events
+        ]
+    )
+
+
+@pytest.mark.parametrize(
+    ("by", "runner"), [("diagonal", ()), ("row", ()), ("diagonal", ("--runner", "FnApiRunner"))]
+)
+def test_a_file_that_restates_every_cell_gives_one_result_and_is_withdrawn_as_one(clean, store, by, runner):
+    if runner:
+        pytest.importorskip("apache_beam")
+    replayed = replay(store.parent, raised(MOTOR), "--json", "--by", by, *runner)
+    (line,) = lines(replayed)
+    result, before = json.loads(line), json.loads(clean[1][-1])["total"]
+    assert result["event"] == f"{by}-2001-to-2004"
+    assert reserves(line) == reserves(run("estimate", store.with_name("claims.csv"), "--json", *FEW).stdout)
+    assert [
+        result["movement"][key] for key in ("opening", "corrections", "restated_payments")
+    ] == pytest.approx([before["mean"], result["total"]["mean"] - before["mean"], before["paid"] / 2])
+    assert "nothing new" not in replayed.stderr
+    undone = run("withdraw", result["event"], "--store", store, "--portfolio=motor", "--reason=No", "--json")
+    assert reserves(undone.stdout) == reserves(clean[1][-1])
+
+
+def test_the_restatements_of_a_file_come_together_before_its_new_diagonal(store):
+    longer = diagonals("motor", 5, ("a", "b"))
+    for event in (longer[1], longer[3]):
+        event["cells"][0]["incremental"] += 50
+    replayed = replay(store.parent, as_csv(longer), "--json")
+    restated, new = map(json.loads, lines(replayed))
+    assert (restated["event"], new["event"]) == ("diagonal-2002-to-2004", "diagonal-2005")
+    assert [each["movement"]["restated_payments"] for each in (restated, new)] == pytest.approx([100, 0])
+    assert "2 of 5 events held nothing new" in replayed.stderr
+
+
 def test_a_longer_file_moves_a_horizon_that_nobody_chose(store):
     longer = as_csv(diagonals("motor", 5, ("a", "b")))
     refusal = replay(store.parent, longer, "--horizon", "5", status=2)
