@@ -1,8 +1,7 @@
 """The charts of a whole portfolio."""
 
-import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import accumulate
 from statistics import NormalDist
 
@@ -39,19 +38,9 @@ def milestones(history: Sequence[Result]) -> tuple[str, dict[str, Result]]:
     return title, dict(list(points.items())[-MOST_POINTS:])
 
 
-def hindsight(then: Result, now: Result) -> float | None:
-    """What an earlier reserve should have been, on today's ultimates. None if it had an origin that is withdrawn."""
-    try:
-        return math.fsum(
-            now.lines[name].origins[origin].ultimate - each.paid
-            for name, line in then.lines.items()
-            for origin, each in line.origins.items()
-        )
-    except KeyError:
-        return None
-
-
-def fan(history: Sequence[Result], signed: Collection[int]) -> Figure:
+def fan(
+    history: Sequence[Result], signed: Collection[int], hindsight: Callable[[Result], float | None]
+) -> Figure:
     """`signed` are the numbers of the signed results. Each stands for its valuation, but for the latest."""
     title, points = milestones(history)
     if title == "Valuation":
@@ -65,7 +54,7 @@ def fan(history: Sequence[Result], signed: Collection[int]) -> Figure:
         data += band(
             x, highs, (each.quantiles[top] for each in totals), f"to {percent(top)}", chart_style.FAINT_BAND
         )
-    later = (hindsight(each, history[-1]) for each in points.values())
+    later = map(hindsight, points.values())
     data += [
         trace(
             x, later, "In hindsight", line={"color": AMBER, "dash": "dot", "width": 2}, hovertemplate=AMOUNT

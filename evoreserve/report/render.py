@@ -92,7 +92,7 @@ def portfolio_view(review: Review, threads: int | None) -> Markup:
     evidence, money = Evidence(state, result, threads), Money.of(result)
     signed, payments = {close.sequence for close in review.trail.closes}, evidence.outlook.payments
     charts = {
-        "fan": portfolio_charts.fan(history, signed) if len(history) > 1 else None,
+        "fan": portfolio_charts.fan(history, signed, review.hindsight) if len(history) > 1 else None,
         "waterfall": portfolio_charts.waterfall(result.movement, money) if result.movement else None,
         "distribution": portfolio_charts.distribution(result, payments) if result.total.sd else None,
         "cash_flows": portfolio_charts.cash_flows(result) if result.cash_flows else None,

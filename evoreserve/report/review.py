@@ -106,6 +106,26 @@ class Review:
         cells = self.incurred_outcomes.values()
         return [cell for cell in cells if cell.line == line and self._calendar(cell.period) == now]
 
+    def hindsight(self, then: Result) -> float | None:
+        """What an earlier reserve should have been, on today's figures. None if it had an origin that is withdrawn."""
+        try:
+            return math.fsum(
+                self.result.lines[name].origins[origin].ultimate - self._paid(name, origin, each.paid, then)
+                for name, line in then.lines.items()
+                for origin, each in line.origins.items()
+            )
+        except KeyError:
+            return None
+
+    def _paid(self, line: str, origin: str, published: float, then: Result) -> float:
+        """Paid to date as it was published, unless it has been restated. An origin may have lagged the valuation."""
+        number = parse_period(origin).number
+        increments = self.state.ledger[line][number].increments
+        if not published or any(each.paid == published for each in increments):
+            return published
+        reached = self._calendar(then.valuation) - self.state.timeline.calendar(number, 1) + 1
+        return next((each.paid for each in reversed(increments) if each.development <= reached), 0.0)
+
     @cached_property
     def audit_rows(self) -> list[AuditRow]:
         """Every decision and withdrawn event, and the latest of the others."""

@@ -5,8 +5,10 @@ import re
 import pytest
 
 import evoreserve
-from evoreserve.report import portfolio_charts, write
+from evoreserve.report import write
+from evoreserve.report.review import Review
 from evoreserve.report.text import Money
+from stream.audit.trail import AuditTrail
 from stream.events.diagonals import split
 from tests.support.daemons import FEW, as_csv
 from tests.support.daemons import run as command
@@ -45,9 +47,10 @@ def test_the_report_opens_with_the_answer_and_charts_the_stored_figures(tmp_path
 
 def test_in_hindsight_a_reserve_is_what_its_origins_went_on_to_pay():
     cells = [cell for cell in triangle(6) if cell.development <= 3]
-    results = run(split(event(cells), "diagonal"), quick(horizon=3))[1]
+    state, results = run(split(event(cells), "diagonal"), quick(horizon=3))
+    review = Review(results[-1], results[:-1], AuditTrail(), state)
     later = sum(c.incremental for c in cells if c.origin <= 2003 and c.origin + c.development > 2004)
-    assert portfolio_charts.hindsight(results[2], results[-1]) == pytest.approx(later)
+    assert review.hindsight(results[2]) == pytest.approx(later)
 
 
 def test_portfolios_are_listed_by_need_of_attention_and_the_first_are_in_full(tmp_path, monkeypatch):

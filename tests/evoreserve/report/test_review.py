@@ -172,6 +172,22 @@ def test_an_alert_says_when_its_figures_were_restated_and_a_withdrawn_date_is_no
     assert charts["The reserve through time"]["data"][0]["x"] == [str(year) for year in range(2001, 2007)]
 
 
+def test_hindsight_does_not_take_restated_payments_for_a_shortfall_of_the_old_reserves(tmp_path):
+    with book_to(2004, tmp_path) as book:
+        cells = [cell for year in range(2001, 2005) for cell in diagonal(year, paid=2)["cells"]]
+        origins = book.send({"id": "gross", "cells": cells}).lines["motor"].origins
+    traces = reported(tmp_path)[1]["The reserve through time"]["data"]
+    (hindsight,) = (each["y"] for each in traces if each.get("name") == "In hindsight")
+    assert hindsight == pytest.approx(
+        [
+            sum(each.ultimate for origin, each in origins.items() if int(origin) <= year)
+            - sum(cell["incremental"] for cell in cells if cell["origin"] + cell["development"] <= year + 1)
+            for year in range(2001, 2005)
+        ],
+        rel=1e-4,
+    )
+
+
 def test_the_report_opens_by_saying_that_incurred_amounts_were_projected(tmp_path):
     rows = (f"{c.origin},{c.development},{900 - 500 / c.development}" for c in triangle(4))
     (tmp_path / "a.csv").write_text("\n".join(["origin,development,incurred", *rows]))
