@@ -1,6 +1,5 @@
 """Check an event against its portfolio, and put it in the model's terms. Nothing large is allocated here."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,16 +23,13 @@ from stream.events.audit import Attributed
 from stream.events.cells import Event
 from stream.events.decisions import Assumptions
 from stream.events.diagonals import largest_development
+from stream.events.rounding import without_rounding
 from stream.events.spelling import folded
 from stream.grain import common_timeline, event_on, state_on
 
 DEFAULT_YEARS = 10
 # A longer gap between two origins is a mistyped year.
 GAP_YEARS = 50
-# A spreadsheet keeps 15 digits, and sums of floats differ in their last ones.
-ROUNDING = 1e-14
-# The most that is taken for what rounding leaves of payments that cancel.
-LARGEST_RESIDUE = 1e-6
 
 
 def validate(state: State, event: Event) -> tuple[State, InputCells]:
@@ -45,7 +41,7 @@ def validate(state: State, event: Event) -> tuple[State, InputCells]:
         _check_portfolio(state, event)
         state = _with_timeline(state, event)
         event = event_on(state.timeline, event, state.ledger)
-        incoming = _without_rounding(state, _input_cells(event))
+        incoming = without_rounding(state.ledger, _input_cells(event))
         _check_size(state, incoming)
         if not state.settings.capabilities.any_order:
             _check_order(state, incoming)
@@ -160,24 +156,6 @@ def _input_cells(event: Event) -> InputCells:
                     f"({earlier.amount:,} and {case.amount:,}). Keep one."
                 )
     return InputCells(dict(amounts), exposures, dict(case_amounts))
-
-
-def _without_rounding(state: State, incoming: InputCells) -> InputCells:
-    """An amount paid that differs from the known one only by rounding is the known one, and restates nothing."""
-    amounts = dict(incoming.amounts)
-    for (line, origin), cells in incoming.amounts.items():
-        entries = state.ledger.get(line, {}).get(origin, Row()).entries
-        if not entries or min(cells) > entries[-1].development:
-            continue
-        residue = min(LARGEST_RESIDUE, ROUNDING * max(abs(each.amount) for each in entries))
-        amounts[line, origin] = cells | {
-            known.development: structs.replace(given, amount=known.amount)
-            for known in entries
-            if (given := cells.get(known.development))
-            and given.cumulative == known.cumulative
-            and math.isclose(given.amount, known.amount, rel_tol=ROUNDING, abs_tol=residue)
-        }
-    return incoming._replace(amounts=amounts)
 
 
 def _check_size(state: State, incoming: InputCells) -> None:

@@ -235,3 +235,44 @@ def test_rounding_in_the_last_digits_restates_nothing_and_a_cent_does(stored, se
     basis = dataclasses.replace(basis, ledger=changes_in(basis, incoming).ledger)
     changes = changes_in(*validate(basis, event([replace(cells[1], incremental=sent)])))
     assert bool(changes) == (changes.ledger != basis.ledger) == is_restated
+
+
+@pytest.mark.parametrize("cents", [0, 1])
+@pytest.mark.parametrize(
+    ("stored", "sent"),
+    [
+        ({"incremental": [1000.1, 0.2]}, {"cumulative": [1000.1, 1000.1 + 0.2]}),
+        ({"cumulative": [1000.1, 1000.3]}, {"incremental": [1000.1, 1000.3 - 1000.1]}),
+    ],
+)
+def test_the_rounding_of_a_spreadsheets_sums_or_differences_restates_nothing(stored, sent, cents):
+    def cells(amounts, more=0.0):
+        ((form, (first, second)),) = amounts.items()
+        return [Cell(origin=1, development=j, **{form: x}) for j, x in enumerate([first, second + more], 1)]
+
+    basis, incoming = validate(State("default", quick()), event(cells(stored)))
+    basis = dataclasses.replace(basis, ledger=changes_in(basis, incoming).ledger)
+    changes = changes_in(*validate(basis, event(cells(sent, cents / 100))))
+    assert [development for *_, development in changes.restated] == [2] * cents
+
+
+@pytest.mark.parametrize(
+    ("stored", "sent", "case_reserve"),
+    [
+        ({"case_reserve": 0.2}, {"incurred": 1000.1 + 0.2}, 0.2),
+        ({"incurred": 1000.3}, {"case_reserve": 1000.3 - 1000.1}, 0.2),
+        ({"incurred": 1000.3}, {"incurred": 1000.1 + 0.2}, 0.2),
+        ({"case_reserve": 0.2}, {"incurred": 1000.31}, 0.21),
+        ({"case_reserve": 0.2}, {"incurred": 1000.3, "cumulative": 1000}, 0.3),
+    ],
+)
+def test_rounding_restates_no_case_reserve_in_either_spelling(stored, sent, case_reserve):
+    def changes(state, amounts):
+        return changes_in(
+            *validate(state, event([Cell(origin=1, development=1, **{"cumulative": 1000.1} | amounts)]))
+        )
+
+    state, _ = validate(State("default", quick()), event([Cell(origin=1, development=1, cumulative=1)]))
+    found = changes(dataclasses.replace(state, ledger=changes(state, stored).ledger), sent)
+    assert found.ledger["all"][1].case_reserves == {1: case_reserve}
+    assert bool(found) == (case_reserve != 0.2)
