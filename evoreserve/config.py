@@ -47,7 +47,8 @@ def load_config(
 def assumptions_in(source: str | Path | Mapping[str, Any] | None, flags: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of an event that changes assumptions, from a TOML file or its content, with `flags` over it."""
     place = f"{source}: " if isinstance(source, str | Path) else ""
-    keys = _read(Path(source)) if isinstance(source, str | Path) else dict(source or {})
+    example = "[[judgement.tail]], and on the next line factor = 1.05"
+    keys = _read(Path(source), example) if isinstance(source, str | Path) else dict(source or {})
     if keys and keys.keys() <= set(Judgement.__struct_fields__):
         keys = {"judgement": keys}
     keys |= {name: value for name, value in flags.items() if value is not None}
@@ -73,7 +74,7 @@ def assumptions_in(source: str | Path | Mapping[str, Any] | None, flags: Mapping
     return {name: getattr(settings, name) for name in keys} | words
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path, example: str = "particles = 2048") -> dict[str, Any]:
     try:
         raw = path.read_bytes()
         encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
@@ -83,7 +84,7 @@ def _read(path: Path) -> dict[str, Any]:
     except UnicodeError:
         raise InputError(f"{path}: the config file is not UTF-8. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: {error}. Write it as TOML, like: particles = 2048") from None
+        raise InputError(f"{path}: {error}. Write it as TOML, like: {example}") from None
 
 
 def _build(keys: Mapping[str, Any], place: str) -> Config:

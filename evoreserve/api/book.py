@@ -83,6 +83,7 @@ class Book:
 
     def what_if(self, event: object, *, portfolio: str | None = None) -> Result:
         """The result that `send` would give for cells, judgement or a withdrawal. Nothing is stored."""
+        event = {"id": "what-if", **event} if isinstance(event, Mapping) else event
         return public(next(what_if(self._portfolios, [self._message(event, portfolio, {})])))
 
     def replay(

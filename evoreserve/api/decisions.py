@@ -6,6 +6,7 @@ from typing import Any
 
 from evoreserve.config import assumptions_in
 from filters import limits
+from filters.errors import InputError
 from stream.events.audit import attribution
 from stream.events.messages import Message, as_message
 
@@ -28,6 +29,10 @@ def assumptions(
 def signature(
     label: str, sequence: int | None, portfolio: str, by: str | None, reason: str | None
 ) -> Message:
+    if not (isinstance(label, str) and label.strip() and len(label) <= limits.NAME_LENGTH):
+        raise InputError(
+            f"the label is {label!r}. Give a text of 1 to {limits.NAME_LENGTH} characters, like 2024Q4."
+        )
     return _event(f"sign-{label}", portfolio, by, reason, sign=label, sequence=sequence)
 
 

@@ -1,5 +1,6 @@
 """Results in words and short tables, as the terminal, a notebook and the report all show them."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
@@ -91,6 +92,9 @@ def findings(result: Result) -> Iterator[str]:
             f"at {percent(SOLVENCY_LEVEL)} ({year.paths:,} paths)."
         )
     if result.movement:
+        if not math.isclose(result.movement.closing, total.mean):
+            published = money(result.movement.closing)
+            yield f"The movement is to the published reserve of {published}, before it was valued anew."
         yield from _movement(result.movement, result.since, money)
     if incurred := result.incurred_vs_expected:
         yield f"Incurred moved by {money(incurred.actual, '+')} against {money(incurred.expected, '+')} expected."

@@ -115,6 +115,36 @@ def test_a_bad_horizon_is_refused_with_its_cure(tmp_path, horizon):
         book.judge(horizon=horizon, reason="A slip")
 
 
+@pytest.mark.parametrize("label", ["", " ", 2024])
+def test_a_bad_label_is_refused_with_its_cure(tmp_path, label):
+    with Book(tmp_path, **SMALL) as book:
+        book.send(PAID)
+        with pytest.raises(InputError, match=r"the label is .*like 2024Q4"):
+            book.sign(label)
+
+
+def test_a_file_of_judgement_that_is_not_toml_is_refused_with_an_example_of_one(tmp_path):
+    (tmp_path / "a.toml").write_text("tail 1.05")
+    with Book(tmp_path / "store", **SMALL) as book:
+        book.send(PAID)
+        with pytest.raises(InputError, match=r"a\.toml: .*line 1.*\[\[judgement\.tail\]\]"):
+            book.judge(tmp_path / "a.toml", reason="Annuities")
+
+
+def test_a_what_if_needs_no_id(tmp_path):
+    with Book(tmp_path, **SMALL) as book:
+        book.send(PAID)
+        assert figures(book.what_if({"judgement": TAIL})) == estimated(PAID, judgement=TAIL)
+
+
+def test_a_revaluation_says_that_its_movement_is_to_the_published_reserve(tmp_path):
+    with Book(tmp_path, **SMALL) as book:
+        published = book.replay(INCURRED)[-1].total.mean
+    words = f"The movement is to the published reserve of {published:,.0f}"
+    assert words in run("revalue", "--store", tmp_path, "--paid-only").stdout
+    assert words not in run("revalue", "--store", tmp_path, "--discount", "3%").stdout
+
+
 @pytest.fixture
 def old(tmp_path):
     return shutil.copytree(FROZEN / "format-1" / "marginal", tmp_path / "old")
