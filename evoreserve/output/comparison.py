@@ -39,6 +39,11 @@ CLOSE = 0.01
 NAMED = 0.25
 
 
+def bridge(difference: Difference) -> list[tuple[str, float]]:
+    """The drivers, largest first, and then the rest."""
+    return sorted(difference.drivers.items(), key=lambda item: item[0] == "rest")
+
+
 def where_we_differ(difference: Difference, summary: LineSummary, amount: Amount) -> Iterator[str]:
     """The gap, the origins that hold it, and its main drivers."""
     yield the_gap(difference, amount)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from evoreserve.evidence.portfolio import Evidence
-from evoreserve.output.comparison import METHODS, about_a_driver, the_gap
+from evoreserve.output.comparison import METHODS, about_a_driver, bridge, the_gap
 from evoreserve.output.tables import TableRow
 from filters.number_format import decimals_for
 
@@ -27,7 +27,7 @@ def _differences(evidence: Evidence) -> Iterator[TableRow]:
             "amount": each.chain_ladder,
             "message": the_gap(each, amount),
         }
-        for driver, part in each.drivers.items():
+        for driver, part in bridge(each):
             message = about_a_driver(driver, each, summary, amount)
             yield {"line": name, "driver": driver, "amount": part, "message": message}
 

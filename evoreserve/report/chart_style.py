@@ -56,6 +56,7 @@ def heat_map(
     """`cells` give a score in SDs and a text, by row and column. `title` is that of the columns."""
     grid = [[cells.get((row, column), (None, "")) for column in columns] for row in rows]
     every = 1 if name_all else -(-len(rows) // 20)
+    tick = 1 if len(rows) > 4 else 3  # A low chart has no room for seven labels.
     return {
         "data": [
             {
@@ -70,7 +71,12 @@ def heat_map(
                 "zmax": 3,
                 "xgap": 1,
                 "ygap": 1,
-                "colorbar": {"thickness": 8, "outlinewidth": 0, "dtick": 1, "ticksuffix": " SD"},
+                "colorbar": {
+                    "thickness": 8,
+                    "outlinewidth": 0,
+                    "dtick": tick,
+                    "ticksuffix": " SD",
+                },
             }
         ],
         "layout": {

@@ -154,7 +154,7 @@ def what_moved(result: Result) -> Iterator[str]:
             "expected."
         )
     if abs(moved.experience) > ROUNDING * money.size:
-        yield f"Experience moved what remains to be paid on the earlier origins by {money(moved.experience, '+')}."
+        yield f"Experience moved the earlier origins' reserve by {money(moved.experience, '+')}."
     if abs(moved.corrections) > ROUNDING * money.size:
         yield f"Corrections to the data moved the reserve by {money(moved.corrections, '+')}."
     if abs(moved.assumption_changes) > ROUNDING * money.size:

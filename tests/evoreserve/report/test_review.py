@@ -188,6 +188,17 @@ def test_hindsight_does_not_take_restated_payments_for_a_shortfall_of_the_old_re
     )
 
 
+def test_the_bridge_ends_with_the_rest_and_a_line_without_case_reserves_is_said_to_be_ibnr(closed, tmp_path):
+    note = "all of its reserve counts in the total's IBNR"
+    assert note not in words_of(reported(closed[0])[0])
+    with book_to(2006, tmp_path) as book:
+        cells = [x for year in range(2001, 2007) for x in diagonal(year, line="home")["cells"]]
+        book.send({"id": "home", "cells": [cell | {"case_reserve": None} for cell in cells]})
+    assert note in words_of(reported(tmp_path)[0])
+    last = {row["line"]: row["driver"] for row in sheets_of(tmp_path)["differences"]}
+    assert last == {"home": "rest", "motor": "rest"}
+
+
 def test_the_report_opens_by_saying_that_incurred_amounts_were_projected(tmp_path):
     rows = (f"{c.origin},{c.development},{900 - 500 / c.development}" for c in triangle(4))
     (tmp_path / "a.csv").write_text("\n".join(["origin,development,incurred", *rows]))
