@@ -83,6 +83,7 @@ class Book:
 
     def what_if(self, event: object, *, portfolio: str | None = None) -> Result:
         """The result that `send` would give for cells, judgement or a withdrawal. Nothing is stored."""
+        event = {"id": "what-if", **event} if isinstance(event, Mapping) else event
         return public(next(what_if(self._portfolios, [self._message(event, portfolio, {})])))
 
     def replay(
@@ -105,9 +106,10 @@ class Book:
         reach = None if self._config.settings.horizon else settings.horizon
         events = feed_of(stamped(tables, reach, confirm, author, reason), by)
         try:
-            for text in (*reading.warnings, *check_feed(self._portfolios, events)):
+            feed = check_feed(self._portfolios, events)
+            for text in (*reading.warnings, *feed.notes):
                 warnings.warn(text, stacklevel=2)
-            return [decoded(result) for result in process_changes(self._portfolios, events)]
+            return [decoded(result) for result in process_changes(self._portfolios, feed.events)]
         finally:
             self.close()
 
