@@ -12,10 +12,11 @@ from stream.reading.lists.balances import (
     reserve_convention,
     steps_of,
 )
-from stream.reading.lists.dated_rows import DatedRows
+from stream.reading.lists.dated_rows import DatedRows, joined
+from stream.reading.lists.standing import names_undoing
 from stream.reading.options import Chosen, ReadOptions
-from stream.reading.parse.labels import Mask
-from stream.reading.parse.vocabulary import meaning_of, names_changes
+from stream.reading.parse.labels import Labels, Mask
+from stream.reading.parse.vocabulary import meaning_of, names_changes, names_recoveries
 
 _CASE_MEASURES: tuple[Chosen, ...] = ("case_reserve", "incurred")
 _CONVENTIONS = {
@@ -25,17 +26,37 @@ _CONVENTIONS = {
 }
 
 
+def _with_recoveries_signed(rows: DatedRows, sign: float, warnings: list[str]) -> Floats:
+    """Each type code has its own convention. A recovery goes against the payments' `sign`, and its reversal with it."""
+    amounts, recovered = rows.amounts.copy(), rows.where("recovery") & (rows.amounts != 0)
+    codes = [
+        table.records.labels.get("measure") or Labels.repeated("", len(table.records))
+        for table in rows.tables
+    ]
+    for code in dict.fromkeys(text for each in codes for text in each.texts):
+        own = recovered & joined([each.where(code.__eq__) for each in codes])
+        reverses = names_recoveries(code) and names_undoing(code)
+        if own.any() and (amounts[own] * (-sign if reverses else sign) >= 0).mean() > 0.9:
+            amounts[own] *= -1
+            said = (
+                "the other sign from the payments, and are added to"
+                if reverses
+                else "the same sign as the payments, and are taken off"
+            )
+            warnings.append(
+                f"{rows.place}: the rows of {code!r} have {said} them. To add them as they stand, give "
+                f"--measure {code + '=paid'!r}."
+            )
+    return amounts
+
+
 def paid_changes(rows: DatedRows, warnings: list[str]) -> Changes:
     amounts = rows.amounts
     if rows.form == "payments" and all(table.listing.measures is None for table in rows.tables):
         return Changes(slice(None), slice(None), amounts)
     paid, recovered = rows.where("paid"), rows.where("recovery")
-    if amounts[recovered].any() and (amounts[recovered] * np.sign(amounts[paid].sum()) >= 0).mean() > 0.9:
-        warnings.append(
-            f"{rows.place}: the recoveries have the same sign as the payments, and are taken off them. To add "
-            "them as they stand, give --measure CODE=paid."
-        )
-        amounts = np.where(recovered, -amounts, amounts)
+    if recovered.any():
+        amounts = _with_recoveries_signed(rows, np.sign(amounts[paid].sum()), warnings)
     if rows.form == "payments":
         return as_written(paid | recovered, amounts)
     if rows.form == "running totals" and rows.named is None:

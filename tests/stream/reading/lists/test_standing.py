@@ -140,3 +140,18 @@ def test_a_column_of_reserves_that_is_not_used_is_named(header):
     reading = read_table(runs(f"Paid,{header}", lambda *money: [money]))
     assert totals(reading) == PAID_ONLY
     assert repr(header) in reading.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lambda x: [("Payment", x + 40), ("Void Payment", -30), ("Recovery", 10)],
+        lambda x: [("Payment", x + 40), ("Void Payment", 30), ("Recovery", -10)],
+        lambda x: [("Payment", x + 40), ("Salvage", 30), ("Subrogation", -10)],
+        lambda x: [("Payment", x + 20), ("Recovery", 30), ("Recovery Reversal", -10)],
+        lambda x: [("Payment", x + 20), ("Recovery", -30), ("Recovery Reversal", 10)],
+        lambda x: [("Payment", x + 20), ("Recovery", 30), ("Recovery Reversal", 10)],
+    ],
+)
+def test_each_code_that_takes_money_off_has_a_sign_of_its_own(rows):
+    assert paid_with(payments("Transaction Type,Amount", lambda _, x: rows(x))) == MOTOR.totals[0]
