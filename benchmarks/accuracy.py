@@ -1,6 +1,6 @@
 """Score the default model on real and published squares, through the `evoreserve` command.
 
-    python -m benchmarks.accuracy DATA [meyers cas young learnt stability quarterly] [-- FLAGS]
+    python -m benchmarks.accuracy DATA [meyers cas young in_quarters learnt stability quarterly] [-- FLAGS]
 
 docs/accuracy.md says what the folder DATA holds. FLAGS, such as --particles 256, go to every command.
 """
@@ -90,6 +90,18 @@ def young(data: Path) -> None:
         trials = backtest(data / "cas/meyers200_incurred.csv", "1988,1989,1992", *flags)
         for year in sorted({each.as_of for each in trials}):
             show(f"As of {year}, {basis}", (each.run_off.model for each in trials if each.as_of == year))
+
+
+def in_quarters(data: Path) -> None:
+    """The same yearly figures as a store holds them once it has had a quarter-end."""
+    rows = rows_of(data / "cas/meyers200_incurred.csv")
+    with tempfile.TemporaryDirectory() as folder:
+        with (book := Path(folder, "book.csv")).open("w", newline="") as file:
+            writer = csv.DictWriter(file, rows[0])
+            writer.writeheader()
+            writer.writerows(row | {"development": 4 * int(row["development"])} for row in rows)
+        trials = backtest(book, "1997Q4", "--development-as", "lag1", "--development-grain", "quarter")
+    show("Meyers' 200, counted in quarters", (each.run_off.model for each in trials))
 
 
 def learnt(data: Path) -> None:
@@ -184,7 +196,7 @@ def quarterly(data: Path) -> None:
         compare(environment, [each for each in trials if each.portfolio.startswith(environment)])
 
 
-PARTS = {part.__name__: part for part in (meyers, cas, young, learnt, stability, quarterly)}
+PARTS = {part.__name__: part for part in (meyers, cas, young, in_quarters, learnt, stability, quarterly)}
 
 if __name__ == "__main__":
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)

@@ -8,8 +8,9 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple, Protocol
 
-from filters.case.fit import CaseOutcome, fit_line
+from filters.case.fit import fit_line
 from filters.case.model import case_model
+from filters.case.outcome import CaseOutcome
 from filters.case.state import CaseFit
 from filters.model.dynamics import LateData
 from filters.model.glm import Model

@@ -143,7 +143,6 @@ def after(
     if size is None:
         return Adequacy(before.squares, before.count, distrust)
     # A change of practice is not noise, and if it is undone next period that must show too.
-    square, kept = (ALERT_COUNTS * _noise(before) if shift else size) ** 2, NOISE_KEPT**model.period
-    return Adequacy(
-        kept * before.squares + model.period * square, kept * before.count + model.period, distrust
-    )
+    years = model.period * model.span_of(periods)
+    square, kept = (ALERT_COUNTS * _noise(before) if shift else size) ** 2, NOISE_KEPT**years
+    return Adequacy(kept * before.squares + years * square, kept * before.count + years, distrust)

@@ -108,8 +108,10 @@ def with_reserves(
     )
 
 
-def with_payments(model: CaseModel, sums: Floats, steps: Integers, payments: Floats, z: Floats) -> Floats:
-    some = z > 0
+def with_payments(
+    model: CaseModel, sums: Floats, steps: Integers, payments: Floats, closing: Floats
+) -> Floats:
+    some = (z := payments + closing) > 0
     return _added(
         model, sums, Sum.PAYMENT, steps[some], [payments.clip(0.0, z)[some], z[some], np.ones(some.sum())]
     )

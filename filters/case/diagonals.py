@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,16 +22,34 @@ class Diagonal(NamedTuple):
     paid: Floats  # To date.
     case: Floats
     payments: Floats  # In the period. NaN where that cannot be told, or a judgement excludes the cell.
+    since_last: Floats  # Likewise, the payments since the line's diagonal before this one.
     exposures: Floats  # 0 for none.
 
     def among(self, chosen: np.ndarray) -> "Diagonal":
         return self if chosen.all() else Diagonal(self.calendar, *(each[chosen] for each in self[1:]))
 
+    def steps(self, span: int) -> Integers:
+        """(span, cells): the position that each of the last periods started from."""
+        return self.developments - 1 - np.arange(span, 0, -1)[:, None]
+
+    def filled_in(self, opening: Floats, span: int) -> tuple[Floats, Floats]:
+        """(span + 1, cells): case reserves and paid to date at each period's end, from `span` periods ago to now.
+
+        Between the two known ends, the root of the case reserve is linear and `payments` go with the case reserve.
+        """
+        along = np.arange(1, span)[:, None] / span
+        case = np.vstack(
+            [opening, (np.sqrt(opening) * (1 - along) + np.sqrt(self.case) * along) ** 2, self.case]
+        )
+        held = case[:-1] + case[1:]
+        later = np.where(held.any(axis=0), held, 1.0)[::-1].cumsum(axis=0)[::-1]
+        return case, np.vstack([self.paid - self.payments * (later / later[0]), self.paid])
+
 
 def diagonals_after(model: CaseModel, rows: Rows, calendar: int, judgement: Judgement) -> list[Diagonal]:
     """Oldest first, within the horizon."""
     timeline, excluded = model.timeline, judgement.excluded_cells
-    found: dict[int, list[tuple[float, ...]]] = defaultdict(list)
+    found: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for origin in reversed(rows):
         first, row = calendar + 2 - origin * timeline.periods_per_origin, rows[origin]
         if first > model.horizon:
@@ -38,10 +57,25 @@ def diagonals_after(model: CaseModel, rows: Rows, calendar: int, judgement: Judg
         for entry in reversed(row.case_entries):
             if (j := entry.development) < first:
                 break
-            if j <= model.horizon and (paid := row.paid_to_date.get(j)) is not None:
-                before = None if (origin, j) in excluded else row.paid_to_date.get(j - 1)
-                payment = math.nan if before is None else float(paid - before)
-                cell = (origin, j, float(paid), row.case_reserves[j], payment, max(row.exposure or 0.0, 0.0))
-                found[timeline.calendar(origin, j)].append(cell)
-    tables = ((period, np.array(cells[::-1]).T) for period, cells in sorted(found.items()))
-    return [Diagonal(period, x[0].astype(np.int64), x[1].astype(np.int64), *x[2:]) for period, x in tables]
+            if j <= model.horizon and j in row.paid_to_date:
+                found[timeline.calendar(origin, j)].append((origin, j))
+
+    def paid_over(origin: int, j: int, span: int) -> float:
+        paid = rows[origin].paid_to_date
+        if j - span not in paid or (excluded and any((origin, j - k) in excluded for k in range(span))):
+            return math.nan
+        return float(paid[j] - paid[j - span])
+
+    def cell(origin: int, j: int, span: int) -> tuple[float, ...]:
+        row, payments = rows[origin], paid_over(origin, j, 1)
+        since_last, exposure = (
+            paid_over(origin, j, span) if span > 1 else payments,
+            max(row.exposure or 0.0, 0.0),
+        )
+        return origin, j, float(row.paid_to_date[j]), row.case_reserves[j], payments, since_last, exposure
+
+    diagonals = []
+    for before, period in pairwise([calendar, *sorted(found)]):
+        x = np.array([cell(*each, model.span_of(period - before)) for each in reversed(found[period])]).T
+        diagonals.append(Diagonal(period, x[0].astype(np.int64), x[1].astype(np.int64), *x[2:]))
+    return diagonals

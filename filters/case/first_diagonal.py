@@ -31,6 +31,6 @@ def from_one_diagonal(model: CaseModel, fit: CaseFit, cells: Diagonal) -> CaseFi
     offsets = averages.offsets(model, fit.sums, steps, cells.exposures).at(case * size, before)
     z, unit = (cells.payments + cells.case).clip(min=0.0), fit.record.unit * NOISIER ** (1 / (2 - POWER))
     weights, gaussians = step(
-        model, fit.weights, fit.gaussians, 0, steps[known], offsets[known] / unit, z[known] / unit
+        model, fit.weights, fit.gaussians, 0, steps[None, known], offsets[None, known] / unit, z[known] / unit
     )
     return replace(fit, weights=weights, gaussians=gaussians)

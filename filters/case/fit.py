@@ -1,33 +1,20 @@
 """Take a line's case reserves into its case view, one step a diagonal."""
 
 import dataclasses
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
-from filters.arrays import Floats
 from filters.case import adequacy, averages, checks
 from filters.case.averages import Sum
 from filters.case.diagonals import Diagonal, diagonals_after
 from filters.case.first_diagonal import from_one_diagonal
-from filters.case.model import POWER, CaseModel
+from filters.case.model import CaseModel
+from filters.case.outcome import CaseOutcome, outcome_of
 from filters.case.state import Adequacy, CaseFit, CaseRecord
 from filters.case.step import prior, step
 from filters.triangle.judgement import Judgement
 from filters.triangle.ledger import Rows
-
-
-class CaseOutcome(NamedTuple):
-    """What a diagonal's opening case reserves turned into, beside the forecast made just before."""
-
-    cells: Diagonal
-    opening: Floats
-    actual: Floats  # Z
-    expected: Floats
-    shared_variance: Floats  # Of log Z, from the factors.
-    own_variance: Floats  # Of Z.
-    shift: adequacy.Shift | None = None
 
 
 def fit_line(
@@ -72,13 +59,13 @@ def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, 
         size, shift = adequacy.shift_in(fit, cells.among(sound))
         if shift and not shift.is_believed:
             sound &= cells.origins != shift.origin
-    after, outcome, surprise = _take(model, fit, cells.among(sound))
+    after, outcome = _take(model, fit, cells.among(sound))
     if not record.latest:
         after = from_one_diagonal(model, after, cells.among(sound))
-    if shift and shift.is_believed and adequacy.is_explained(shift, surprise):
+    if shift and shift.is_believed and adequacy.is_explained(shift, outcome.surprise):
         shift = None
     if shift and shift.is_new_practice:
-        after, _, _ = _take(model, adequacy.restated(model, fit, shift), cells.among(sound))
+        after, _ = _take(model, adequacy.restated(model, fit, shift), cells.among(sound))
     record = msgspec.structs.replace(
         after.record,
         set_aside=tuple(
@@ -91,36 +78,51 @@ def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, 
     return dataclasses.replace(after, record=record), outcome._replace(shift=shift)
 
 
-def _take(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseFit, CaseOutcome, adequacy.Surprise]:
-    record = fit.record
-    outcome, offsets = _forecast(model, fit, cells)
-    seen, steps = outcome.cells, outcome.cells.developments - 2
-    expected_payments = outcome.expected * averages.paid_shares(model, fit.sums)[steps]
+def _take(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseFit, CaseOutcome]:
+    record, span = fit.record, model.span_of(cells.calendar - fit.record.now)
+    cells = cells._replace(payments=cells.since_last) if span > 1 else cells
+    outcome = outcome_of(model, fit, cells, span)
+    seen, steps = outcome.cells, outcome.cells.steps(span)
+    case, paid = seen.filled_in(outcome.opening, span)
 
     # Exceptional payments count only as far as they came out of case reserves, unless they come twice running.
-    times = checks.exceptional_ratio(seen.payments, expected_payments)
+    times = checks.exceptional_ratio(seen.payments, outcome.expected_payments)
     usual = 1.0 if record.exceptional else 1 / times
     z = np.maximum(
         outcome.actual - (1 - usual) * seen.payments.clip(min=0.0),
         np.minimum(outcome.actual, outcome.expected),
     )
+    offsets = np.array(
+        [
+            averages.offsets(model, fit.sums, steps[k], seen.exposures).at(case[k], paid[k])
+            for k in range(span)
+        ]
+    )
     # What comes from no case reserve says nothing of the adequacy of one.
-    incurred = (seen.paid - seen.payments + outcome.opening).clip(min=0.0)
-    closed = averages.is_closed(model, fit.sums, steps, offsets, incurred)
+    incurred = (paid[0] + case[0]).clip(min=0.0)
+    closed = averages.is_closed(model, fit.sums, steps[0], offsets[0], incurred)
     weights, gaussians = step(
         model,
         fit.weights,
         fit.gaussians,
         cells.calendar - record.now,
-        steps[~closed],
-        offsets[~closed] / record.unit,
-        z[~closed] / record.unit,
+        steps[:, ~closed],
+        offsets[:, ~closed] / record.unit,
+        (z + case[1:-1].sum(axis=0))[~closed] / record.unit,
     )
 
-    paying = cells.among(~np.isnan(cells.payments) & (cells.developments > 1))
-    payments = usual * paying.payments
-    sums = averages.with_payments(model, fit.sums, paying.developments - 2, payments, payments + paying.case)
-    sums = averages.with_reopened(model, sums, steps[closed], z[closed], incurred[closed])
+    sums = fit.sums
+    for k, at in enumerate(steps):
+        sums = averages.with_reopened(model, sums, at[closed], z[closed] / span, incurred[closed])
+        if k:
+            sums = averages.with_reserves(model, sums, at, case[k], paid[k], seen.exposures)
+        if span > 1:
+            sums = averages.with_payments(model, sums, at, usual * (paid[k + 1] - paid[k]), case[k + 1])
+    if span == 1:  # One period's payments show their share even with no opening case reserve.
+        paying = cells.among(~np.isnan(cells.payments) & (cells.developments > 1))
+        sums = averages.with_payments(
+            model, sums, paying.developments - 2, usual * paying.payments, paying.case
+        )
     sums = averages.with_reserves(
         model, sums, cells.developments - 1, cells.case, cells.paid, cells.exposures
     )
@@ -138,36 +140,8 @@ def _take(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseFit, Cas
         unit=record.unit,
         latest=latest,
         largest=float(np.max(cells.paid + cells.case, initial=record.largest)),
-        years=record.years + model.period * bool(len(steps)),
+        years=record.years + model.period * span * bool(steps.size),
         exceptional=times > 1,
-        track=record.track.after(seen.payments, expected_payments, model.period),
+        track=record.track.after(seen.payments, outcome.expected_payments, model.period, span),
     )
-    gaps = (seen.payments - expected_payments, seen.case - (outcome.expected - expected_payments))
-    return (
-        CaseFit(after, sums, weights, gaussians),
-        outcome,
-        adequacy.Surprise(*(float(x.sum()) for x in gaps)),
-    )
-
-
-def _forecast(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseOutcome, Floats]:
-    """For the cells whose opening case reserve and payments are known; with their offsets."""
-    before = np.array(
-        [fit.record.latest.get(origin, (-1, 0.0)) for origin in cells.origins.tolist()]
-    ).reshape(-1, 2)
-    known = (before[:, 0] == cells.developments - 1) & ~np.isnan(cells.payments)
-    offset = averages.offsets(model, fit.sums, (cells.developments - 2).clip(min=0), cells.exposures)
-    offsets = offset.at(before[:, 1], cells.paid - np.where(known, cells.payments, 0.0))
-    known &= offsets > 0
-    cells, offsets, steps = cells.among(known), offsets[known], cells.developments[known] - 2
-
-    mean, covariance = fit.gaussians.moments(fit.weights)
-    columns, terms = model.design(steps, np.full(len(steps), model.knots))
-    terms[:, -1] = model.calendar_kept
-    expected = offsets * np.exp((mean[columns] * terms).sum(axis=1) + model.unearned[steps])
-    moves = model.drift[columns[:, 0]] ** 2 + model.calendar_sd**2 * (1 - model.calendar_kept**2)
-    shared = np.einsum("ci,cij,cj->c", terms, covariance[columns[:, :, None], columns[:, None, :]], terms)
-    shared += moves * float(np.sum(fit.weights * model.grid.step**2))
-    own = model.variance(fit.weights, steps) * (expected / fit.record.unit) ** POWER * fit.record.unit**2
-    actual = (cells.payments + cells.case).clip(min=0.0)
-    return CaseOutcome(cells, before[known, 1], actual, expected, shared, own), offsets
+    return CaseFit(after, sums, weights, gaussians), outcome

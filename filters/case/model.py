@@ -78,6 +78,10 @@ class CaseModel:
         self.calendar_sd = (period * (1 - kept) / (1 + kept)) ** 0.5 / (1 - CALENDAR_KEPT)
         self.grid = _grid(priors["case_variation"], priors["case_step"])
 
+    def span_of(self, gap: int) -> int:
+        """The periods that a diagonal is followed over, if the one before was `gap` periods earlier: up to a year."""
+        return gap if gap <= self.timeline.periods_per_year else 1
+
     def design(self, steps: Integers, calendars: Integers) -> tuple[Integers, Floats]:
         """The columns and weights, (cells, 3), of cells with these starting positions and calendar columns."""
         lower, between = self.lower[steps], self.between[steps]

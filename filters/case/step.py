@@ -33,7 +33,11 @@ def step(
     offsets: Floats,
     z: Floats,
 ) -> tuple[Floats, Gaussians]:
-    """Move the factors on by some periods, and condition them on a diagonal's Z. Amounts are in the line's unit."""
+    """Move the factors on by some periods, and condition them on a diagonal's Z. Amounts are in the line's unit.
+
+    `steps` and `offsets` are (periods spanned, cells). Over several periods, `z` is the sum of each one's Z, and its
+    log-mean averages their factors.
+    """
     count, size = before.mean.shape
     kept = model.calendar_kept**periods
     parents, coefficients = np.full((size, 3), -1), np.zeros((size, 3, count))
@@ -41,9 +45,12 @@ def step(
     variances = np.append(model.drift**2 * periods, model.calendar_sd**2 * (1 - kept**2))
     moved = NewFactors(parents, coefficients, np.zeros(size), np.outer(variances, model.grid.step**2))
 
-    columns, terms = model.design(steps, np.full(len(steps), size - 1))
-    offsets, z = offsets / model.scale[steps], z / model.scale[steps]
-    design = Design(columns + size, terms, np.log(offsets.clip(1 / RANGE, RANGE)) + model.unearned[steps])
+    span = len(steps)
+    columns, terms = model.design(steps.T.ravel(), np.full(steps.size, size - 1))
+    scale = model.scale[steps].mean(axis=0) / span
+    offsets, z = (offsets * np.exp(model.unearned[steps])).sum(axis=0) / scale, z / scale
+    columns, terms = columns.reshape(-1, 3 * span), terms.reshape(-1, 3 * span)
+    design = Design(columns + size, terms / span, np.log(offsets.clip(1 / RANGE, RANGE)))
     amounts = np.where(z > 0, z.clip(1 / RANGE, RANGE), 0.0)
     observed = Observed(amounts, np.arange(len(z) + 1), np.zeros(len(z)))
 

@@ -22,10 +22,13 @@ class TrackRecord(Struct, frozen=True, array_like=True):
     def error(self) -> float:
         return (self.errors + USUAL_ERROR) / (self.count + 1)
 
-    def after(self, actual: Floats, expected: Floats, period: float) -> "TrackRecord":
-        """A diagonal's error is from 0 to 2, so that no one diagonal decides the record."""
+    def after(self, actual: Floats, expected: Floats, period: float, span: int = 1) -> "TrackRecord":
+        """A diagonal's error is from 0 to 2, so that no one diagonal decides the record.
+
+        Cells that span several periods are steadier than those of one, by about the fourth root of their number.
+        """
         size = float(np.abs(actual).sum() + expected.sum()) / 2
         if not size > 0:
             return self
-        kept, error = KEPT**period, float(np.abs(actual - expected).sum()) / size
-        return TrackRecord(kept * self.errors + period * error, kept * self.count + period)
+        years, error = period * span, float(np.abs(actual - expected).sum()) / size * span**0.25
+        return TrackRecord(KEPT**years * self.errors + years * error, KEPT**years * self.count + years)

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from filters.arrays import Floats
-from filters.case.fit import CaseOutcome
+from filters.case.outcome import CaseOutcome
 from filters.model.dynamics import LateData
 from filters.model.glm import Model
 from filters.monitoring.incurred import compare_incurred

@@ -8,7 +8,7 @@ import numpy as np
 
 from filters.arrays import Floats
 from filters.case.adequacy import Shift
-from filters.case.fit import CaseOutcome
+from filters.case.outcome import CaseOutcome
 from filters.number_format import decimals_for
 from filters.results import ActualVsExpected, Alert, CellOutcome, GroupOutcome
 from filters.smc.state import State

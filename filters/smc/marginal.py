@@ -174,7 +174,8 @@ class Marginal:
         if not known.any():
             return before, inputs
         actual, expected = observed.amount[known], np.add.reduceat(cells, observed.starts[:-1])[known]
-        track = before.scaling.track.after(actual, expected, 1 / model.timeline.periods_per_year)
+        span = min(int(np.diff(observed.starts)[known].min()), model.timeline.periods_per_year)
+        track = before.scaling.track.after(actual, expected, 1 / model.timeline.periods_per_year, span)
         before = replace(before, scaling=msgspec.structs.replace(before.scaling, track=track))
         if period is None or not calendar_shock.suspected(model, actual, expected):
             return before, inputs
