@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from itertools import pairwise
+from collections.abc import Set
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ class Diagonal(NamedTuple):
     paid: Floats  # To date.
     case: Floats
     payments: Floats  # In the period. NaN where that cannot be told, or a judgement excludes the cell.
-    since_last: Floats  # Likewise, the payments since the line's diagonal before this one.
+    since_last: Floats  # Likewise, the payments since the last diagonal that the case view could use.
     exposures: Floats  # 0 for none.
 
     def among(self, chosen: np.ndarray) -> "Diagonal":
@@ -49,7 +49,7 @@ class Diagonal(NamedTuple):
 def diagonals_after(model: CaseModel, rows: Rows, calendar: int, judgement: Judgement) -> list[Diagonal]:
     """Oldest first, within the horizon."""
     timeline, excluded = model.timeline, judgement.excluded_cells
-    found: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    found: dict[int, list[tuple[float, ...]]] = defaultdict(list)
     for origin in reversed(rows):
         first, row = calendar + 2 - origin * timeline.periods_per_origin, rows[origin]
         if first > model.horizon:
@@ -57,25 +57,25 @@ def diagonals_after(model: CaseModel, rows: Rows, calendar: int, judgement: Judg
         for entry in reversed(row.case_entries):
             if (j := entry.development) < first:
                 break
-            if j <= model.horizon and j in row.paid_to_date:
-                found[timeline.calendar(origin, j)].append((origin, j))
+            if j <= model.horizon and (paid := row.paid_to_date.get(j)) is not None:
+                payment, exposure = _paid_over(rows, excluded, origin, j, 1), max(row.exposure or 0.0, 0.0)
+                cell = (origin, j, float(paid), row.case_reserves[j], payment, payment, exposure)
+                found[timeline.calendar(origin, j)].append(cell)
+    tables = ((period, np.array(cells[::-1]).T) for period, cells in sorted(found.items()))
+    return [Diagonal(period, x[0].astype(np.int64), x[1].astype(np.int64), *x[2:]) for period, x in tables]
 
-    def paid_over(origin: int, j: int, span: int) -> float:
-        paid = rows[origin].paid_to_date
-        if j - span not in paid or (excluded and any((origin, j - k) in excluded for k in range(span))):
-            return math.nan
-        return float(paid[j] - paid[j - span])
 
-    def cell(origin: int, j: int, span: int) -> tuple[float, ...]:
-        row, payments = rows[origin], paid_over(origin, j, 1)
-        since_last, exposure = (
-            paid_over(origin, j, span) if span > 1 else payments,
-            max(row.exposure or 0.0, 0.0),
-        )
-        return origin, j, float(row.paid_to_date[j]), row.case_reserves[j], payments, since_last, exposure
+def spanning(cells: Diagonal, span: int, rows: Rows, judgement: Judgement) -> Diagonal:
+    """With the payments of its last `span` periods in `since_last`."""
+    excluded, places = (
+        judgement.excluded_cells,
+        zip(cells.origins.tolist(), cells.developments.tolist(), strict=True),
+    )
+    return cells._replace(since_last=np.array([_paid_over(rows, excluded, *each, span) for each in places]))
 
-    diagonals = []
-    for before, period in pairwise([calendar, *sorted(found)]):
-        x = np.array([cell(*each, model.span_of(period - before)) for each in reversed(found[period])]).T
-        diagonals.append(Diagonal(period, x[0].astype(np.int64), x[1].astype(np.int64), *x[2:]))
-    return diagonals
+
+def _paid_over(rows: Rows, excluded: Set[tuple[int, int]], origin: int, j: int, span: int) -> float:
+    paid = rows[origin].paid_to_date
+    if j - span not in paid or (excluded and any((origin, j - k) in excluded for k in range(span))):
+        return math.nan
+    return float(paid[j] - paid[j - span])

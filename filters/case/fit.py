@@ -7,7 +7,7 @@ import numpy as np
 
 from filters.case import adequacy, averages, checks
 from filters.case.averages import Sum
-from filters.case.diagonals import Diagonal, diagonals_after
+from filters.case.diagonals import Diagonal, diagonals_after, spanning
 from filters.case.first_diagonal import from_one_diagonal
 from filters.case.model import CaseModel
 from filters.case.outcome import CaseOutcome, outcome_of
@@ -26,9 +26,16 @@ def fit_line(
         if not (fit and fit.record.latest):
             fit = _start(model, cells, fit.record if fit else CaseRecord(now=0, unit=0.0))
         if fit:
-            fit, outcome = _advance(model, fit, cells)
+            span = _span(model, fit.record, cells)
+            fit, outcome = _advance(model, fit, spanning(cells, span, rows, judgement) if span > 1 else cells)
             outcomes.append(outcome)
     return fit, outcomes
+
+
+def _span(model: CaseModel, record: CaseRecord, cells: Diagonal) -> int:
+    """A diagonal that was wholly set aside is spanned like one that is missing."""
+    used = (model.timeline.calendar(origin, j) for origin, (j, _) in record.latest.items())
+    return model.span_of(cells.calendar - max(used, default=record.now))
 
 
 def _start(model: CaseModel, cells: Diagonal, before: CaseRecord) -> CaseFit | None:
@@ -79,7 +86,7 @@ def _advance(model: CaseModel, fit: CaseFit, given: Diagonal) -> tuple[CaseFit, 
 
 
 def _take(model: CaseModel, fit: CaseFit, cells: Diagonal) -> tuple[CaseFit, CaseOutcome]:
-    record, span = fit.record, model.span_of(cells.calendar - fit.record.now)
+    record, span = fit.record, _span(model, fit.record, cells)
     cells = cells._replace(payments=cells.since_last) if span > 1 else cells
     outcome = outcome_of(model, fit, cells, span)
     seen, steps = outcome.cells, outcome.cells.steps(span)

@@ -20,6 +20,7 @@ from filters.arrays import Floats, Integers
 from filters.kernels.common.arguments import ErrorModel
 from filters.model.glm import Model, pattern_knots
 from filters.model.priors import Prior
+from filters.model.track_record import LONGEST_SPAN
 from filters.triangle.periods import Timeline
 
 POWER, CELL_NOISE, OUTLIER_SHARE, OUTLIER_SIZE = 1.5, 0.02, 0.13, 12.0
@@ -79,8 +80,8 @@ class CaseModel:
         self.grid = _grid(priors["case_variation"], priors["case_step"])
 
     def span_of(self, gap: int) -> int:
-        """The periods that a diagonal is followed over, if the one before was `gap` periods earlier: up to a year."""
-        return gap if gap <= self.timeline.periods_per_year else 1
+        """The periods that a diagonal is followed over, if the one before was `gap` periods earlier."""
+        return gap if gap <= LONGEST_SPAN * self.timeline.periods_per_year else 1
 
     def design(self, steps: Integers, calendars: Integers) -> tuple[Integers, Floats]:
         """The columns and weights, (cells, 3), of cells with these starting positions and calendar columns."""

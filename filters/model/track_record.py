@@ -10,6 +10,7 @@ from filters.arrays import Floats
 
 KEPT = 0.8  # Of the record, a year later.
 USUAL_ERROR = 0.3  # Every record starts from this, which counts as one year's.
+LONGEST_SPAN = 2  # Years. Over more, what happened between two diagonals is too much of a guess.
 
 
 class TrackRecord(Struct, frozen=True, array_like=True):

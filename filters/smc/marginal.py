@@ -16,6 +16,7 @@ from filters.kernels.runtime.threads import KernelRunner, runner, runner_beside
 from filters.model.dynamics import LateData
 from filters.model.factors import Kind, among, ascending, indexes_of, kinds_of, label, labels
 from filters.model.glm import Model, Scaling
+from filters.model.track_record import LONGEST_SPAN
 from filters.smc import calendar_shock, common_shock, pruning, unusual_curve
 from filters.smc.observations import (
     Observation,
@@ -174,7 +175,7 @@ class Marginal:
         if not known.any():
             return before, inputs
         actual, expected = observed.amount[known], np.add.reduceat(cells, observed.starts[:-1])[known]
-        span = min(int(np.diff(observed.starts)[known].min()), model.timeline.periods_per_year)
+        span = min(int(np.diff(observed.starts)[known].min()), LONGEST_SPAN * model.timeline.periods_per_year)
         track = before.scaling.track.after(actual, expected, 1 / model.timeline.periods_per_year, span)
         before = replace(before, scaling=msgspec.structs.replace(before.scaling, track=track))
         if period is None or not calendar_shock.suspected(model, actual, expected):

@@ -1,4 +1,4 @@
-"""Case reserves that are known once a year, on a book that develops by quarters or months."""
+"""Case reserves that are known only every few periods."""
 
 from itertools import accumulate, groupby
 
@@ -40,6 +40,16 @@ def test_yearly_figures_teach_the_case_view_as_much_in_shorter_periods(months, s
     yearly, shorter = (each.lines["all"].views["case"] for each in (valued(cells), valued_in(months, cells)))
     assert abs(shorter.mean - yearly.mean) < yearly.sd
     assert shorter.weight == pytest.approx(yearly.weight, abs=0.1)
+
+
+@pytest.mark.parametrize("strength", [0.5, 2.0])
+def test_every_other_years_case_reserves_show_their_strength(strength):
+    cells = times(strength, lambda cell: True)
+    every, fewer = (
+        valued(each).lines["all"].views["case"]
+        for each in (cells, times(None, lambda cell: year(cell) % 2, cells))
+    )
+    assert abs(fewer.mean - every.mean) < every.sd
 
 
 def test_a_years_change_in_incurred_is_set_beside_its_forecast():
