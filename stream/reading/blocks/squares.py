@@ -8,7 +8,7 @@ from filters.errors import InputError
 from filters.triangle.periods import Period
 from stream.reading.blocks.block import Block
 from stream.reading.blocks.evidence import FEWEST_CELLS
-from stream.reading.parse.dates import date_in, read_moment
+from stream.reading.parse.dates import date_in, read_either_order
 from stream.reading.parse.headers import role_of
 from stream.reading.triangles.raw_cells import RawCell
 
@@ -22,7 +22,7 @@ def check_not_completed(block: Block, warnings: list[str]) -> None:
         return
     for title in block.table.all_titles:
         date = date_in(title) or ""
-        moment = read_moment(date) or read_moment(date, "month-first")
+        moment = read_either_order(date)
         if moment and moment.day and moment.month >= block.rows[0][0].origin.end:
             month = moment.month + 1 + block.cells[0].source.lead
             if sum(end > month + 1 for end in ends) > 1:

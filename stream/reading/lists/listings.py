@@ -10,7 +10,7 @@ from filters.errors import InputError
 from stream.reading.lists.balances import Floats, steps_of
 from stream.reading.lists.type_codes import measures_of
 from stream.reading.options import Chosen, ReadOptions
-from stream.reading.parse.dates import count_in, read_moment, read_moments
+from stream.reading.parse.dates import count_in, read_either_order, read_moments
 from stream.reading.parse.headers import unit_of
 from stream.reading.parse.labels import Indices, Labels, Mask, read_labels
 from stream.reading.parse.layout import TIMES
@@ -69,8 +69,7 @@ def is_listing(records: Records, options: ReadOptions) -> bool:
     if role is None or records.layout.across or "amount" not in roles:
         return False
     accidents, dates = (
-        [read_moment(text) or read_moment(text, "month-first") for text in records.labels[name].texts[:100]]
-        for name in ("origin", role)
+        [read_either_order(text) for text in records.labels[name].texts[:100]] for name in ("origin", role)
     )
     of_claims = "claim" in roles or len({m.day for m in accidents if m and not m.closes_month}) > 1
     dated = any(moment and moment.day for moment in dates)
@@ -186,8 +185,7 @@ def _form(listing: Listing, by_payment: bool, options: ReadOptions) -> Form:
         grows = len(steps) and (steps < 0).mean() <= (0.1 if kind else 0.03) and (steps > 0).mean() >= 0.1
         # Month ends headed only `Date`, with reserves beside amounts that never fall, are valuations.
         closes = words(records.header("payment")) == "date" and all(
-            (moment := read_moment(text) or read_moment(text, "month-first")) and moment.closes_month
-            for text in dates.texts
+            (moment := read_either_order(text)) and moment.closes_month for text in dates.texts
         )
         if closes and records.case_amounts and len(steps) >= 20 and (steps < 0).mean() <= 0.03:
             return "loss run"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from stream.reading.parse.dates import read_moment
+from stream.reading.parse.dates import read_either_order
 from stream.reading.parse.vocabulary import meaning_of
 
 FEWEST_DIAGONALS = 4
@@ -13,7 +13,7 @@ _JOINER = re.compile(r"(?i)[\W_]*(?<![^\W_])(valued )?(as )?(at|of|au|al|per|zum
 
 
 def is_valuation(text: str) -> bool:
-    moment = read_moment(text) or read_moment(text, "month-first")
+    moment = read_either_order(text)
     return bool(moment and 1900 <= moment.month // 12 < 2200 and not re.fullmatch(r"\d{5}([.,]\d+)?", text))
 
 

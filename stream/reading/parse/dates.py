@@ -245,8 +245,13 @@ def read_moment(label: str, order: DateOrder = "day-first") -> Moment | None:
     return moment._replace(fiscal=True) if moment and re.search("fy|fiscal", text) else moment
 
 
+def read_either_order(label: str) -> Moment | None:
+    """Day first, or else month first."""
+    return read_moment(label) or read_moment(label, "month-first")
+
+
 def is_period(label: str) -> bool:
-    return bool(read_moment(label) or read_moment(label, "month-first"))
+    return bool(read_either_order(label))
 
 
 def read_moments(labels: Sequence[str], unit: int | None, order: DateOrder) -> list[Moment | None]:

@@ -11,7 +11,13 @@ from filters.errors import InputError
 from stream.events.payments import transaction_type
 from stream.reading.options import ReadOptions
 from stream.reading.parse.dated_columns import FEWEST_DIAGONALS, dated_columns
-from stream.reading.parse.dates import count_in, is_period, open_ended, read_moment, years_back
+from stream.reading.parse.dates import (
+    count_in,
+    is_period,
+    open_ended,
+    read_either_order,
+    years_back,
+)
 from stream.reading.parse.headers import CASE_ROLES, Roles, assign, candidates, listed, role_of
 from stream.reading.parse.labels import Column, Labels, read_labels
 from stream.reading.parse.units import currency_named, is_converted, scale_named
@@ -82,7 +88,7 @@ def _position(header: str) -> int | None:
         return count
     if AGE_TO_AGE.fullmatch(header):
         return None
-    moment = read_moment(header) or read_moment(header, "month-first")
+    moment = read_either_order(header)
     return moment.month if moment else open_ended(header)
 
 
@@ -205,7 +211,7 @@ def _mostly_periods(texts: Sequence[str]) -> bool:
 
 def _are_origins(headers: Sequence[str], across: list[int]) -> bool:
     """Whether years or dates stand across the top, and not lags."""
-    moments = (read_moment(headers[index]) or read_moment(headers[index], "month-first") for index in across)
+    moments = (read_either_order(headers[index]) for index in across)
     return all(moment and moment.month > 12_000 for moment in moments)
 
 
@@ -215,7 +221,7 @@ def _runs_down(table: Table, roles: Roles) -> bool:
     columns = table.sample([first, *across])
     labels = columns.pop(first)
     lags = sum((count := count_in(text)) is not None and count < 1500 for text in labels.texts)
-    moments = [read_moment(text) or read_moment(text, "month-first") for text in labels.texts]
+    moments = [read_either_order(text) for text in labels.texts]
     if len(roles["origin"]) > 1:
         return False
     if lags > sum(bool(moment and moment.month > 12_000) for moment in moments):
@@ -224,7 +230,7 @@ def _runs_down(table: Table, roles: Roles) -> bool:
     ends = labels.spread([moment.month + moment.months if moment else -1 for moment in moments])
     before = after = 0
     for index, column in columns.items():
-        top = read_moment(table.headers[index]) or read_moment(table.headers[index], "month-first")
+        top = read_either_order(table.headers[index])
         assert top is not None
         filled = column.where(lambda text: re.search("[1-9]", text)) & (starts >= 0)
         before += int((filled & (top.month + top.months <= starts)).sum())

@@ -10,7 +10,7 @@ from filters import limits
 from filters.errors import InputError
 from filters.triangle.periods import Period
 from stream.reading.options import Amounts, ReadOptions
-from stream.reading.parse.dates import date_in, read_moment
+from stream.reading.parse.dates import date_in, read_either_order
 from stream.reading.parse.headers import listed
 from stream.reading.parse.labels import Labels
 from stream.reading.parse.layout import Table, check_cells
@@ -99,7 +99,7 @@ def names_of(records: Records, line: str) -> tuple[Labels, Labels]:
 def _check_title_date(table: Table, step: int, lead: int, warnings: list[str]) -> None:
     """Lags cannot show that a triangle is valued part-way through a period, but its title may."""
     for date in filter(None, map(date_in, table.titles)):
-        moment = read_moment(date) or read_moment(date, "month-first")
+        moment = read_either_order(date)
         if (
             moment
             and moment.on_calendar

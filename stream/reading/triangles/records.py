@@ -15,6 +15,7 @@ from stream.reading.parse.dates import (
     date_in,
     is_period,
     open_ended,
+    read_either_order,
     read_moment,
     whole_number,
     years_back,
@@ -278,7 +279,7 @@ def _with_years(origins: Labels, table: Table, options: ReadOptions, warnings: l
     titled = (re.findall(r"\b(?:19|20)\d\d\b", title) for title in (*table.all_titles, table.sheet))
     named = {year for found in titled for year in found}
     valuation = str(options.valuation or (named.pop() if len(named) == 1 else ""))
-    if moment := read_moment(valuation) or read_moment(valuation, "month-first"):
+    if moment := read_either_order(valuation):
         last = moment.month // 12
     else:
         last = max(back.values()) + 1
