@@ -60,8 +60,8 @@ class Transition:
         self.latest = dict(split(code) for code in self.positions)
         self.rules: list[Rule] = []
         self.favour_rare = favour_rare
-        for name, most in MOST_TIMES_TYPICAL.items():
-            if not model.as_in_paper:
+        if not model.as_in_paper:
+            for name, most in MOST_TIMES_TYPICAL.items():
                 self.values[name] = np.minimum(self.values[name], most * model.priors[name].median)
         self.importance: Value = 1.0
         self.has_unusual_curve: np.ndarray | None = None  # By particle, if this transition draws that.

@@ -28,15 +28,18 @@ _CONVENTIONS = {
 
 def _with_recoveries_signed(rows: DatedRows, sign: float, warnings: list[str]) -> Floats:
     """Each type code has its own convention. A recovery goes against the payments' `sign`, and its reversal with it."""
-    amounts, recovered = rows.amounts.copy(), rows.where("recovery") & (rows.amounts != 0)
-    codes = [
-        table.records.labels.get("measure") or Labels.repeated("", len(table.records))
-        for table in rows.tables
-    ]
-    for code in dict.fromkeys(text for each in codes for text in each.texts):
-        own = recovered & joined([each.where(code.__eq__) for each in codes])
+    amounts = rows.amounts.copy()
+    recovered = np.flatnonzero(rows.where("recovery") & (amounts != 0))
+    numbers: dict[str, int] = {}
+    parts = []
+    for table in rows.tables:
+        codes = table.records.labels.get("measure") or Labels.repeated("", len(table.records))
+        parts.append(codes.spread([numbers.setdefault(text, len(numbers)) for text in codes.texts]))
+    of_recovered = joined(parts)[recovered]
+    for code, number in numbers.items():
+        own = recovered[of_recovered == number]
         reverses = names_recoveries(code) and names_undoing(code)
-        if own.any() and (amounts[own] * (-sign if reverses else sign) >= 0).mean() > 0.9:
+        if len(own) and (amounts[own] * (-sign if reverses else sign) >= 0).mean() > 0.9:
             amounts[own] *= -1
             said = (
                 "the other sign from the payments, and are added to"
