@@ -28,8 +28,8 @@ from evoreserve import Book, Event, Settings, State, update
 from filters.kernels.marginal.covariance import downdate
 from filters.kernels.runtime.simd import WIDTH
 from filters.kernels.runtime.simd_math import workspace
-from state_store import checkpoint_format
 from stream.events.diagonals import split
+from tests.support.checkpoints import dump
 
 ONTARIO = str(files("evoreserve") / "data" / "ontario.csv")
 COMMAND = str(Path(sys.executable).with_name("evoreserve"))
@@ -101,7 +101,7 @@ def case() -> None:
     for size, months in ((10, 12), (40, 3)):
         steps = [last_step(size, 1, months, case_reserves) for case_reserves in (False, True)]
         paid, both = in_turn(*(partial(update, *each) for each in steps), repeats=31)
-        without, within = (len(checkpoint_format.dump(update(*each)[0])) for each in steps)
+        without, within = (len(dump(update(*each)[0])) for each in steps)
         print(
             f"{size}×{size}: case reserves add {both / paid - 1:.0%} to the time, "
             f"and {within / without - 1:.1%} to a checkpoint of {without / 1e6:.1f} MB"
@@ -192,7 +192,7 @@ def growth() -> None:
     for name, (size, lines, months, changes) in cases.items():
         state, event = last_step(size, lines, months, **changes)
         times[name] = seconds(lambda state=state, event=event: update(state, event), 5)
-        megabytes = len(checkpoint_format.dump(update(state, event)[0])) / 1e6
+        megabytes = len(dump(update(state, event)[0])) / 1e6
         print(
             f"{name}: {times[name] * 1e3:,.0f} ms, "
             f"{times[name] / times['10×10, 1 line']:.1f} times; {megabytes:,.0f} MB"
@@ -211,7 +211,7 @@ def stream() -> None:
         state = update(state, event)[0]
     pairs = [[seconds(lambda at=at: update(*kept[at]), 5) for at in (26 + k, 191 + k)] for k in range(10)]
     early, late = np.sum(pairs, axis=0)
-    sizes = [len(checkpoint_format.dump(update(*kept[at])[0])) for at in (30, 200)]
+    sizes = [len(dump(update(*kept[at])[0])) for at in (30, 200)]
     print(
         f"the last steps take {late / early:.2f} times those about step 30; "
         f"the checkpoint is {sizes[1] / sizes[0]:.3f} times"

@@ -65,10 +65,6 @@ class Header(Struct):
     cases: list[CaseHeader] = []
 
 
-def dump(state: State) -> pa.Buffer:
-    return pa.py_buffer(b"".join(pieces(state)))
-
-
 def pieces(state: State) -> list[bytearray | memoryview]:
     """The file's bytes, one piece after another."""
     fit = state.fit

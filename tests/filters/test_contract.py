@@ -9,10 +9,11 @@ from msgspec.structs import replace
 
 from filters.diagnostics.smoothing import diagnose_lines
 from filters.model.priors import Prior
-from state_store.checkpoint_format import dump, load
+from state_store.checkpoint_format import load
 from stream.events.cells import Cell
 from stream.events.diagonals import split
 from stream.update import update
+from tests.support.checkpoints import dump
 from tests.support.monte_carlo import SEEDS, assert_unbiased
 from tests.support.triangles import event, last, quick, reserves, run, triangle
 

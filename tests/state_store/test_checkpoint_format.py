@@ -5,6 +5,7 @@ import pytest
 from filters.errors import InputError
 from state_store import checkpoint_format
 from stream.events.diagonals import split
+from tests.support.checkpoints import dump
 from tests.support.triangles import event, ontario, quick, run, triangle
 
 
@@ -16,12 +17,12 @@ def test_save_load_and_go_on_equals_never_stopping(by):
     for each, result in zip(events, expected, strict=True):
         state, (again,) = run([each], state=state)
         assert again == result
-        state = checkpoint_format.load(checkpoint_format.dump(state))
+        state = checkpoint_format.load(dump(state))
 
 
 def test_pyarrow_alone_reads_a_row_for_each_particle():
     state, _ = run([ontario()], quick(particles=32))
-    table = pa.ipc.open_file(checkpoint_format.dump(state)).read_all()
+    table = pa.ipc.open_file(dump(state)).read_all()
     assert table.num_rows == 2 * 32
     assert {"weight", "power", "variation", "mean", "covariance", "psi"} <= set(table.column_names)
     posterior = state.fit.posteriors["DI"]
@@ -34,12 +35,12 @@ def test_a_state_with_no_payment_is_kept_too():
         type(cell)(origin=cell.origin, development=cell.development, incremental=0.0) for cell in triangle(2)
     ]
     state, _ = run([event(cells)])
-    assert checkpoint_format.load(checkpoint_format.dump(state)) == state
+    assert checkpoint_format.load(dump(state)) == state
 
 
 def test_a_flipped_bit_or_a_cut_file_never_loads_as_another_state():
     state, _ = run([event(triangle(2))], quick(particles=2))
-    sound = checkpoint_format.dump(state).to_pybytes()
+    sound = dump(state).to_pybytes()
     refused = 0
     for position in range(0, len(sound), 7):
         flipped = bytearray(sound)
@@ -50,7 +51,7 @@ def test_a_flipped_bit_or_a_cut_file_never_loads_as_another_state():
             except checkpoint_format.DamagedCheckpoint:
                 refused += 1
             else:  # The bit was in padding, or in the second copy of the schema.
-                assert checkpoint_format.dump(loaded).to_pybytes() == sound
+                assert dump(loaded).to_pybytes() == sound
     assert refused > len(sound) // 7
 
 
@@ -58,6 +59,6 @@ def test_a_newer_format_is_refused_with_the_cure(monkeypatch):
     state, _ = run([event(triangle(2))])
     with monkeypatch.context() as later:
         later.setattr(checkpoint_format, "FORMAT", checkpoint_format.FORMAT + 1)
-        written = checkpoint_format.dump(state)
+        written = dump(state)
     with pytest.raises(InputError, match="Upgrade evoreserve"):
         checkpoint_format.load(written)

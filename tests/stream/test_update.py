@@ -12,11 +12,11 @@ from filters.errors import InputError
 from filters.fit import changes_in
 from filters.model.settings import Settings
 from filters.smc.state import State
-from state_store import checkpoint_format
 from stream.events.cells import Cell, Event
 from stream.events.diagonals import split
 from stream.update import update
 from stream.validation import validate
+from tests.support.checkpoints import dump
 from tests.support.triangles import event, last, ontario, quick, reserves, run, triangle
 
 
@@ -76,9 +76,9 @@ def test_cumulative_and_incremental_forms_give_the_same_bytes():
 def test_the_state_and_the_event_are_not_changed():
     *earlier, latest = split(ontario(), "diagonal")
     state, _ = run(earlier)
-    before, sent = checkpoint_format.dump(state), copy.deepcopy(latest)
+    before, sent = dump(state), copy.deepcopy(latest)
     update(state, latest)
-    assert checkpoint_format.dump(state) == before
+    assert dump(state) == before
     assert latest == sent
 
 

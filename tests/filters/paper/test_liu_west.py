@@ -10,10 +10,10 @@ from filters.model.priors import Prior
 from filters.model.settings import Settings
 from filters.reserve.forecast import forecast
 from filters.smc.state import Fit
-from state_store.checkpoint_format import dump
 from stream.events.cells import Cell
 from stream.events.diagonals import split
 from stream.update import update
+from tests.support.checkpoints import dump
 from tests.support.numpy_liu_west import NumpyFilter, planned
 from tests.support.triangles import event, last, ontario, quick, run, triangle
 

@@ -7,6 +7,7 @@ from filters.model.priors import Prior
 from state_store import checkpoint_format
 from stream.events.cells import Cell
 from stream.events.diagonals import split
+from tests.support.checkpoints import dump
 from tests.support.triangles import event, last, quick, reserves, run
 
 CLIMBING = [[1, 40, 300, 700], [2, 55, 410], [1, 35], [2]]
@@ -60,7 +61,7 @@ def test_the_particles_that_are_kept_for_an_unusual_curve_survive_a_checkpoint()
     *earlier, latest = split(event(cells([[3, 90, 400], [20, 150], [9]])), "diagonal")
     state, _ = run(earlier, quick(particles=256))
     assert len(state.fit.posteriors["all"].favour)
-    resumed = checkpoint_format.load(checkpoint_format.dump(state))
+    resumed = checkpoint_format.load(dump(state))
     assert reserves(run([latest], state=resumed)[1][0]) == reserves(run([latest], state=state)[1][0])
 
 
