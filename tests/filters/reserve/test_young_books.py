@@ -45,6 +45,12 @@ def test_a_steep_start_is_not_yet_read_as_an_unusual_curve():
     assert reserve(given).mean < 3 * reserve(given, priors=USUAL_ONLY).mean
 
 
+def test_two_years_give_the_usual_curves_reserve():
+    given = cells([[3, 90], [200]])
+    ours, usual = reserve(given), reserve(given, priors=USUAL_ONLY)
+    assert abs(ours.mean - usual.mean) < 4 * np.hypot(ours.simulation_error, usual.simulation_error)
+
+
 def test_an_unusual_curve_is_believed_once_the_line_has_shown_it():
     ages = np.arange(1, 11)
     curve = ages**7.0 * np.exp(-1.9 * ages)
